@@ -1,0 +1,32 @@
+cmake_minimum_required(VERSION 3.25)
+project(pecos VERSION 0.1.0 LANGUAGES C CXX)
+
+option(PECOS_TESTS "Build the tests, benchmarks and the test VM" ${PROJECT_IS_TOP_LEVEL})
+
+set(CMAKE_CXX_STANDARD 20)
+set(CMAKE_CXX_STANDARD_REQUIRED ON)
+set(CMAKE_CXX_EXTENSIONS OFF)
+set(CMAKE_C_STANDARD 11)
+set(CMAKE_POSITION_INDEPENDENT_CODE ON)
+set(CMAKE_EXPORT_COMPILE_COMMANDS ON)
+set(CMAKE_RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/bin)
+
+include(cmake/Targets.cmake)
+
+find_package(PkgConfig REQUIRED)
+find_package(Threads REQUIRED)
+find_package(fmt REQUIRED)
+find_package(CLI11 REQUIRED)
+find_package(nlohmann_json REQUIRED)
+find_package(tomlplusplus REQUIRED)
+
+if(PECOS_TESTS)
+    enable_testing()
+    find_package(GTest REQUIRED)
+endif()
+
+pecos_add_subdirectories(lib)
+pecos_add_subdirectories(tools)
+if(PECOS_TESTS)
+    pecos_add_subdirectories(tests)
+endif()

@@ -1,0 +1,50 @@
+# The front door. CMake builds user space, Kbuild the module; README.md lists the targets.
+
+BUILD ?= build
+JOBS ?= $(shell nproc)
+# Unity builds parse the heavy headers once per target. UNITY=OFF rebuilds faster after small edits.
+UNITY ?= ON
+CMAKE_FLAGS ?=
+
+BIN := $(BUILD)/bin
+export PECOS_BUILD := $(abspath $(BUILD))
+
+.DEFAULT_GOAL := all
+.NOTPARALLEL:
+.PHONY: all deps configure test lint format bench clean
+
+deps:
+	@tools/dev/install-deps.sh
+
+configure: $(BUILD)/build.ninja
+$(BUILD)/build.ninja:
+	cmake -S . -B $(BUILD) -G Ninja -DCMAKE_BUILD_TYPE=Release \
+		-DCMAKE_C_FLAGS_RELEASE='-O2 -g1' -DCMAKE_CXX_FLAGS_RELEASE='-O2 -g1' \
+		-DCMAKE_UNITY_BUILD=$(UNITY) -DCMAKE_UNITY_BUILD_BATCH_SIZE=16 $(CMAKE_FLAGS)
+
+all: configure
+	cmake --build $(BUILD) -j $(JOBS)
+
+# `make program-NAME` builds one program.
+program-%: configure
+	cmake --build $(BUILD) -j $(JOBS) --target $*
+
+test: all
+	@tools/dev/run-tests.sh $(TESTS)
+
+lint:
+	@tools/dev/lint.sh $(PATHS)
+
+format:
+	@tools/dev/lint.sh --fix $(PATHS)
+
+clean:
+	rm -rf $(BUILD)
+
+# Each part adds its own campaigns here, and its benchmarks as bench-NAME to BENCHES.
+include $(sort $(wildcard tests/*/*.mk))
+
+BENCH ?= $(BENCHES)
+bench: $(addprefix bench-,$(BENCH))
+bench-%:
+	@echo "no benchmark is called '$*'; there are: $(BENCHES)" >&2; exit 2

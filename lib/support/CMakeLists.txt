@@ -1,0 +1,3 @@
+pecos_library(pecos_support
+    SOURCES fail.cpp file_descriptor.cpp process.cpp text.cpp units.cpp
+    LINKS fmt::fmt Threads::Threads)

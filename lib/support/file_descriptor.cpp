@@ -1,0 +1,85 @@
+// SPDX-License-Identifier: MIT
+#include "support/file_descriptor.hpp"
+
+#include <fcntl.h>
+#include <unistd.h>
+#include <array>
+
+#include "support/fail.hpp"
+
+namespace pecos {
+
+FileDescriptor::FileDescriptor(int fd, const std::string& name) : fd_(fd) {
+    if (fd < 0)
+        fail_errno("cannot open {}", name);
+    name_ = name;
+}
+
+FileDescriptor& FileDescriptor::operator=(FileDescriptor&& other) noexcept {
+    if (this != &other) {
+        close();
+        fd_ = std::exchange(other.fd_, -1);
+        name_ = std::move(other.name_);
+    }
+    return *this;
+}
+
+FileDescriptor FileDescriptor::open(const std::string& path, int flags, mode_t mode) {
+    return {::open(path.c_str(), flags | O_CLOEXEC, mode), path};
+}
+
+void FileDescriptor::close() noexcept {
+    if (fd_ >= 0)
+        ::close(std::exchange(fd_, -1));
+}
+
+std::size_t FileDescriptor::read_some(std::span<char> buffer) const {
+    const ssize_t done = TEMP_FAILURE_RETRY(::read(fd_, buffer.data(), buffer.size()));
+    if (done < 0)
+        fail_errno("cannot read {}", name_);
+    return done;
+}
+
+std::string FileDescriptor::read_to_end(std::size_t limit) const {
+    std::string text;
+    std::array<char, 65536> buffer;
+    while (const std::size_t done = read_some(buffer)) {
+        if (done > limit - text.size())
+            fail(ErrorKind::invalid, "{} is larger than the limit of {} bytes", name_, limit);
+        text.append(buffer.data(), done);
+    }
+    return text;
+}
+
+void FileDescriptor::write_all(std::string_view text) const {
+    while (!text.empty()) {
+        const ssize_t done = TEMP_FAILURE_RETRY(::write(fd_, text.data(), text.size()));
+        if (done < 0)
+            fail_errno("cannot write {}", name_);
+        text.remove_prefix(done);
+    }
+}
+
+void FileDescriptor::read_at(std::uint64_t offset, std::span<std::byte> buffer) const {
+    while (!buffer.empty()) {
+        const ssize_t done = TEMP_FAILURE_RETRY(::pread(fd_, buffer.data(), buffer.size(), offset));
+        if (done < 0)
+            fail_errno("cannot read {} at byte {}", name_, offset);
+        if (done == 0)
+            fail(ErrorKind::io, "cannot read {} at byte {}: the file ends there", name_, offset);
+        buffer = buffer.subspan(done);
+        offset += done;
+    }
+}
+
+void FileDescriptor::write_at(std::uint64_t offset, std::span<const std::byte> bytes) const {
+    while (!bytes.empty()) {
+        const ssize_t done = TEMP_FAILURE_RETRY(::pwrite(fd_, bytes.data(), bytes.size(), offset));
+        if (done < 0)
+            fail_errno("cannot write {} at byte {}", name_, offset);
+        bytes = bytes.subspan(done);
+        offset += done;
+    }
+}
+
+}  // namespace pecos

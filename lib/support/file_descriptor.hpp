@@ -1,0 +1,48 @@
+// SPDX-License-Identifier: MIT
+#pragma once
+
+#include <sys/types.h>
+#include <cstddef>
+#include <cstdint>
+#include <span>
+#include <string>
+#include <string_view>
+#include <utility>
+
+namespace pecos {
+
+/// Owns a descriptor, and knows a name for it to use in errors.
+class FileDescriptor {
+public:
+    FileDescriptor() = default;
+    /// Adopts the result of a system call; a negative one throws for errno.
+    FileDescriptor(int fd, const std::string& name);
+    FileDescriptor(FileDescriptor&& other) noexcept
+        : fd_(std::exchange(other.fd_, -1)), name_(std::move(other.name_)) {}
+    FileDescriptor& operator=(FileDescriptor&& other) noexcept;
+    ~FileDescriptor() { close(); }
+
+    /// open(2), always with O_CLOEXEC.
+    static FileDescriptor open(const std::string& path, int flags, mode_t mode = 0600);
+
+    [[nodiscard]] int get() const { return fd_; }
+    [[nodiscard]] const std::string& name() const { return name_; }
+    explicit operator bool() const { return fd_ >= 0; }
+    void close() noexcept;
+
+    /// Returns 0 only at the end of the file.
+    std::size_t read_some(std::span<char> buffer) const;
+    /// Throws if there is more than `limit`.
+    [[nodiscard]] std::string read_to_end(std::size_t limit) const;
+    void write_all(std::string_view text) const;
+
+    /// Transfer the whole span, or throw.
+    void read_at(std::uint64_t offset, std::span<std::byte> buffer) const;
+    void write_at(std::uint64_t offset, std::span<const std::byte> bytes) const;
+
+private:
+    int fd_ = -1;
+    std::string name_;
+};
+
+}  // namespace pecos

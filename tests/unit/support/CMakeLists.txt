@@ -1,0 +1,1 @@
+pecos_test(support_test SOURCES support_test.cpp)
