@@ -1,0 +1,1 @@
+pecos_library(pecos_model SOURCES nvm.cpp LINKS pecos_support)
