@@ -1,0 +1,1 @@
+pecos_program(lazy-example SOURCES main.cpp LINKS pecos_lazy)
