@@ -3,6 +3,7 @@
 #include <sys/file.h>
 #include <sys/stat.h>
 #include <sys/statvfs.h>
+#include <sys/sysmacros.h>
 #include <unistd.h>
 #include <filesystem>
 
@@ -18,6 +19,14 @@ FileDescriptor duplicate(const FileDescriptor& file) {
     return {::fcntl(file.get(), F_DUPFD_CLOEXEC, 0), file.name()};
 }
 
+bool is_dax_device(const struct stat& status) {
+    std::error_code ignored;
+    const std::string link =
+        fmt::format("/sys/dev/char/{}:{}/subsystem", major(status.st_rdev), minor(status.st_rdev));
+    return S_ISCHR(status.st_mode) &&
+           std::filesystem::read_symlink(link, ignored).filename() == "dax";
+}
+
 struct stat lock_and_examine(const FileDescriptor& file) {
     if (::flock(file.get(), LOCK_EX | LOCK_NB) != 0) {
         if (errno == EWOULDBLOCK)
@@ -27,7 +36,7 @@ struct stat lock_and_examine(const FileDescriptor& file) {
     struct stat status {};
     if (::fstat(file.get(), &status) != 0)
         fail_errno("cannot examine {}", file.name());
-    if (!S_ISREG(status.st_mode) && !S_ISCHR(status.st_mode))
+    if (!S_ISREG(status.st_mode) && !is_dax_device(status))
         fail(ErrorKind::invalid, "{} is neither a file nor a DAX device", file.name());
     return status;
 }

@@ -178,6 +178,7 @@ TEST_F(Workspaces, OtherFilesAreNeverOverwritten) {
         folder.write("rows.lazy", bytes);
         expect_refusal(options, "something other than a workspace");
     }
+    EXPECT_THAT([&] { Workspace::open("/dev/null", options); }, Fails("nor a DAX device"));
     folder.write("rows.lazy", "");
     EXPECT_FALSE(open().resumed());
 }
