@@ -1,0 +1,14 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+#ifndef PECOS_CONTROL_H
+#define PECOS_CONTROL_H
+
+#include <linux/types.h>
+
+int pecos_control_init(void);
+/* Also persists and detaches every region, and lets go of the pool. */
+void pecos_control_exit(void);
+
+/* Tells the daemon, now or when it next runs, that this region's log is low. */
+void pecos_ask_daemon(u32 slot);
+
+#endif /* PECOS_CONTROL_H */
