@@ -26,6 +26,7 @@ if(PECOS_TESTS)
 endif()
 
 pecos_add_subdirectories(lib)
+add_subdirectory(daemon)
 pecos_add_subdirectories(tools)
 if(PECOS_TESTS)
     pecos_add_subdirectories(tests)

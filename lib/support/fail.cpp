@@ -42,4 +42,14 @@ Error system_error(int code, const std::string& what) {
     return {kind_of_errno(code), what + ": " + std::generic_category().message(code)};
 }
 
+int run_main(const char* program, const std::function<int()>& body) noexcept {
+    try {
+        return body();
+    } catch (const std::exception& error) {
+        std::fflush(stdout);
+        std::fprintf(stderr, "%s: %s\n", program, error.what());
+        return 1;
+    }
+}
+
 }  // namespace pecos

@@ -3,6 +3,7 @@
 
 #include <fmt/core.h>
 #include <cerrno>
+#include <functional>
 #include <pecos/error.hpp>
 #include <utility>
 
@@ -24,5 +25,8 @@ template <typename... Args>
     const int code = errno;
     throw system_error(code, fmt::format(format, std::forward<Args>(args)...));
 }
+
+/// The body of a main(): an exception becomes "`program`: message" and status 1.
+int run_main(const char* program, const std::function<int()>& body) noexcept;
 
 }  // namespace pecos

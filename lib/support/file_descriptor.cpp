@@ -33,6 +33,10 @@ void FileDescriptor::close() noexcept {
         ::close(std::exchange(fd_, -1));
 }
 
+FileDescriptor FileDescriptor::duplicate() const {
+    return {::fcntl(fd_, F_DUPFD_CLOEXEC, 0), name_};
+}
+
 std::size_t FileDescriptor::read_some(std::span<char> buffer) const {
     const ssize_t done = TEMP_FAILURE_RETRY(::read(fd_, buffer.data(), buffer.size()));
     if (done < 0)

@@ -29,6 +29,8 @@ public:
     [[nodiscard]] const std::string& name() const { return name_; }
     explicit operator bool() const { return fd_ >= 0; }
     void close() noexcept;
+    /// Another descriptor of the same open file.
+    [[nodiscard]] FileDescriptor duplicate() const;
 
     /// Returns 0 only at the end of the file.
     std::size_t read_some(std::span<char> buffer) const;

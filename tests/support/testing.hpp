@@ -7,23 +7,11 @@
 #include <pecos/error.hpp>
 #include <string>
 
+#include "support/scratch_folder.hpp"
+
 namespace pecos::test {
 
-/// A fresh folder, removed with all that is in it.
-class ScratchFolder {
-public:
-    /// Under `parent`, or else under TMPDIR.
-    explicit ScratchFolder(const std::string& parent = {});
-    ScratchFolder(const ScratchFolder&) = delete;
-    ~ScratchFolder();
-
-    [[nodiscard]] std::string path(const std::string& name = {}) const;
-    /// Returns the file's path.
-    std::string write(const std::string& name, const std::string& bytes) const;
-
-private:
-    std::string path_;
-};
+using pecos::ScratchFolder;
 
 std::string read_file(const std::string& path);
 /// A program of this build, and a file of the source tree.

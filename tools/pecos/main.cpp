@@ -35,10 +35,5 @@ int run_pecos(int argc, char** argv) {
 }  // namespace
 
 int main(int argc, char** argv) {
-    try {
-        return run_pecos(argc, argv);
-    } catch (const std::exception& error) {
-        std::fprintf(stderr, "pecos: %s\n", error.what());
-        return 1;
-    }
+    return pecos::run_main("pecos", [&] { return run_pecos(argc, argv); });
 }

@@ -1,0 +1,47 @@
+// SPDX-License-Identifier: MIT
+#include "control/client.hpp"
+
+#include <sys/socket.h>
+#include <unistd.h>
+#include <cstdlib>
+
+#include "support/fail.hpp"
+#include "support/file_descriptor.hpp"
+#include "support/units.hpp"
+
+namespace pecos::control {
+
+std::string daemon_socket() {
+    const char* path = ::secure_getenv("PECOS_SOCKET");
+    return path != nullptr && *path != '\0' ? path : default_socket;
+}
+
+std::optional<Json> ask_daemon(const Json& request) {
+    const std::string path = daemon_socket();
+    const sockaddr_un address = socket_address(path);
+    const FileDescriptor socket(::socket(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC, 0), path);
+    if (::connect(socket.get(), reinterpret_cast<const sockaddr*>(&address), sizeof address) != 0) {
+        if (errno == ENOENT || errno == ECONNREFUSED)
+            return std::nullopt;
+        fail_errno("cannot reach pecosd at {}", path);
+    }
+
+    const std::string line = to_text(request) + "\n";
+    parse_request(line);
+    // A daemon that turns us away has answered already, and its answer says why.
+    if (::send(socket.get(), line.data(), line.size(), MSG_NOSIGNAL) < 0 && errno != EPIPE)
+        fail_errno("cannot write to pecosd at {}", path);
+
+    std::string reply;
+    std::array<char, 16 * KiB> buffer;
+    while (!reply.ends_with('\n') && reply.size() < 64 * MiB) {
+        const ssize_t done =
+            TEMP_FAILURE_RETRY(::recv(socket.get(), buffer.data(), buffer.size(), 0));
+        if (done <= 0)
+            break;
+        reply.append(buffer.data(), done);
+    }
+    return unwrap_reply(reply);
+}
+
+}  // namespace pecos::control

@@ -1,0 +1,123 @@
+// SPDX-License-Identifier: MIT
+#pragma once
+
+#include <array>
+#include <optional>
+#include <string_view>
+
+#include "pool/directory.hpp"
+#include "pool/superblock.hpp"
+
+namespace pecos::pool {
+
+struct PoolSpec {
+    /// Random unless given.
+    std::optional<std::array<std::uint8_t, 16>> uuid = std::nullopt;
+    std::uint64_t created_ns = wall_clock_ns();
+    std::uint32_t chunk_shift = PECOS_CHUNK_SHIFT;
+};
+
+struct Ownership {
+    std::uint32_t uid = 0;
+    std::uint32_t gid = 0;
+    std::uint32_t mode = 0600;
+
+    bool operator==(const Ownership&) const = default;
+};
+
+struct RegionSpec {
+    std::string name;
+    /// Rounded up to whole pages.
+    std::uint64_t size = 0;
+    Ownership ownership = {};
+    std::chrono::nanoseconds epoch = std::chrono::milliseconds(100);
+    std::uint32_t acs_gap = 0;
+    /// Random unless given.
+    std::optional<std::uint64_t> id = std::nullopt;
+    std::uint64_t created_ns = wall_clock_ns();
+};
+
+/// Each throws ErrorKind::invalid and says what is allowed.
+void check_region_name(std::string_view name);
+void check_timing(std::chrono::nanoseconds epoch, std::uint64_t acs_gap);
+
+enum class Access {
+    read_only,
+    read_write,
+    /// As read_write, even if the device lost writes while the pool was in use.
+    accept_unsafe_shutdown,
+};
+
+/// A pool's metadata. Each change is atomic, and durable when it returns. One thread at a time.
+///
+/// It never touches an existing region's home, epoch record or log, which an engine may be using.
+class Pool {
+public:
+    /// One chunk each for metadata, a home and a log.
+    static constexpr std::uint32_t fewest_chunks = 3;
+
+    /// Makes an empty pool of all the whole chunks in `medium`, whatever it held.
+    static void format(media::Medium& medium, const PoolSpec& spec = {});
+
+    /// Opening for writing mends what the notes list, and marks the pool as in use.
+    Pool(media::Medium& medium, Access access);
+    Pool(const Pool&) = delete;
+    /// Marks the pool as no longer in use. No engine may still be writing to it.
+    void close();
+
+    [[nodiscard]] std::string name() const { return host_.medium.name(); }
+    [[nodiscard]] const media::Medium& medium() const { return host_.medium; }
+    [[nodiscard]] std::string uuid() const;
+    [[nodiscard]] const pecos_superblock& identity() const { return superblock_.identity(); }
+    [[nodiscard]] std::uint64_t chunk_size() const { return std::uint64_t{1} << chunk_shift(); }
+    [[nodiscard]] const ChunkTable& table() const { return table_; }
+    /// Damage that cost nothing, as found on opening.
+    [[nodiscard]] const std::vector<std::string>& notes() const { return notes_; }
+    /// Whether the last one to open it for writing never closed it.
+    [[nodiscard]] bool was_in_use() const { return was_in_use_; }
+    /// What happened and what to do, if the device may have lost writes to this pool.
+    [[nodiscard]] const std::optional<std::string>& unsafe_shutdown() const {
+        return unsafe_shutdown_;
+    }
+
+    [[nodiscard]] const std::map<Slot, Region>& regions() const { return directory_.regions; }
+    /// Null only if there is certainly no such region.
+    [[nodiscard]] const Region* find(std::string_view name) const;
+    [[nodiscard]] const Region& region(std::string_view name) const;
+    /// For the core. Throws if the region is damaged.
+    [[nodiscard]] pecos_place place(const Region& region);
+
+    /// How many chunks create_region() would take. Throws if it would refuse, room aside.
+    [[nodiscard]] std::uint32_t chunks_needed(const RegionSpec& spec) const;
+    /// Throws if create_region() would refuse.
+    void check_room_for(const RegionSpec& spec) const;
+    /// The region reads as zeros and has one log chunk. `progress` may add and free log chunks.
+    const Region& create_region(const RegionSpec& spec, const Progress& progress = {});
+    void remove_region(Slot slot);
+    void set_ownership(Slot slot, const Ownership& ownership);
+
+    /// Gives the region up to `most` more log chunks, as many as are free.
+    std::vector<Chunk> add_log_chunks(Slot slot, std::uint32_t most);
+    /// The chunks must be garbage, and no engine may hold them.
+    void free_log_chunks(Slot slot, std::span<const Chunk> chunks);
+
+private:
+    [[nodiscard]] std::uint32_t chunk_shift() const { return identity().chunk_shift; }
+    [[nodiscard]] std::uint32_t checked_chunk_count() const;
+    [[nodiscard]] std::optional<std::string> detect_unsafe_shutdown() const;
+    [[nodiscard]] Slot free_slot() const;
+    void settle();
+    void mark_in_use(bool in_use);
+    void require_writable() const;
+
+    pecos_medium host_;
+    std::vector<std::string> notes_;
+    Superblock superblock_;
+    ChunkTable table_;
+    Directory directory_;
+    bool writable_;
+    bool was_in_use_;
+    std::optional<std::string> unsafe_shutdown_;
+};
+
+}  // namespace pecos::pool

@@ -1,0 +1,195 @@
+// SPDX-License-Identifier: MIT
+#include "pool/pool_file.hpp"
+
+#include <blkid/blkid.h>
+#include <fcntl.h>
+#include <sys/file.h>
+#include <sys/mman.h>
+#include <sys/stat.h>
+#include <sys/statvfs.h>
+#include <sys/sysmacros.h>
+#include <unistd.h>
+#include <algorithm>
+#include <filesystem>
+
+#include "media/file_medium.hpp"
+#include "media/mapped_medium.hpp"
+#include "support/fail.hpp"
+#include "support/units.hpp"
+
+namespace pecos::pool {
+namespace {
+
+constexpr std::uint64_t standard_chunk = std::uint64_t{1} << PECOS_CHUNK_SHIFT;
+
+struct stat status_of(const FileDescriptor& file) {
+    struct stat status {};
+    if (::fstat(file.get(), &status) != 0)
+        fail_errno("cannot examine {}", file.name());
+    return status;
+}
+
+/// By path and before opening: opening a FIFO or a strange device may block or have effects.
+void refuse_unsuitable(const std::string& path) {
+    struct stat status {};
+    if (::stat(path.c_str(), &status) != 0)
+        fail_errno("cannot open pool {}", path);
+    if (S_ISBLK(status.st_mode))
+        fail(ErrorKind::invalid,
+             "{} is a block device; use a file on it, or for persistent memory a namespace made "
+             "with: ndctl create-namespace --mode=devdax",
+             path);
+    std::error_code absent;
+    const auto subsystem = std::filesystem::read_symlink(
+        fmt::format("/sys/dev/char/{}:{}/subsystem", major(status.st_rdev), minor(status.st_rdev)),
+        absent);
+    if (!S_ISREG(status.st_mode) && !(S_ISCHR(status.st_mode) && subsystem.filename() == "dax"))
+        fail(ErrorKind::invalid,
+             "{} is not a pecos pool: it is neither a regular file nor a device-DAX device", path);
+}
+
+/// Device DAX has no read(2), so libblkid is shown a copy of both ends, where signatures lie.
+std::optional<std::string> signature_on(media::Medium& medium) {
+    const FileDescriptor copy(::memfd_create("probe", MFD_CLOEXEC), "a memory file");
+    std::vector<std::byte> end(std::min(medium.size(), 8 * MiB));
+    for (const std::uint64_t offset : {std::uint64_t{0}, medium.size() - end.size()}) {
+        medium.load(offset, end);
+        copy.write_at(offset, end);
+    }
+
+    const std::unique_ptr<blkid_struct_probe, void (*)(blkid_probe)> probe(blkid_new_probe(),
+                                                                           blkid_free_probe);
+    if (!probe || blkid_probe_set_device(probe.get(), copy.get(), 0, 0) != 0 ||
+        blkid_probe_enable_partitions(probe.get(), 1) != 0)
+        fail(ErrorKind::failed, "cannot look for a filesystem on {}", medium.name());
+    const int result = blkid_do_safeprobe(probe.get());
+    if (result == 1)
+        return std::nullopt;
+    const char* type = nullptr;
+    if (blkid_probe_lookup_value(probe.get(), "TYPE", &type, nullptr) == 0)
+        return fmt::format("a filesystem or volume ({})", type);
+    if (blkid_probe_lookup_value(probe.get(), "PTTYPE", &type, nullptr) == 0)
+        return fmt::format("a partition table ({})", type);
+    return "what may be a filesystem";
+}
+
+bool holds_data(const FileDescriptor& file) {
+    const std::uint64_t size = status_of(file).st_size;
+    std::vector<std::byte> block;
+    for (off_t at = 0; (at = ::lseek(file.get(), at, SEEK_DATA)) >= 0; at += block.size()) {
+        block.resize(std::min(MiB, size - at));
+        file.read_at(at, block);
+        if (std::any_of(block.begin(), block.end(), [](std::byte b) { return b != std::byte{}; }))
+            return true;
+    }
+    return errno != ENXIO;
+}
+
+void refuse_to_overwrite(const FileDescriptor& file) {
+    const auto medium = medium_for(file.duplicate());
+    if (medium->size() == 0)
+        return;
+    pecos_medium host(*medium);
+    auto content = Superblock::is_present(host) ? "a pool" : signature_on(*medium);
+    if (!content && S_ISREG(status_of(file).st_mode) && holds_data(file))
+        content = "data";
+    if (content)
+        fail(ErrorKind::exists, "{} already holds {}; to destroy it, add --force", file.name(),
+             *content);
+}
+
+/// Allocates every block now, so that a full disk shows here and not in the middle of an epoch.
+void allocate_file(const FileDescriptor& file, std::uint64_t size) {
+    const struct stat before = status_of(file);
+    struct statvfs disk {};
+    if (::fstatvfs(file.get(), &disk) == 0 && disk.f_blocks != 0) {
+        const std::uint64_t room = disk.f_bavail * disk.f_frsize + before.st_blocks * 512;
+        if (size > room)
+            fail(ErrorKind::no_space, "no space for a pool of {} at {}: {} is free",
+                 format_size(size), file.name(), format_size(room));
+    }
+    const int code = ::posix_fallocate(file.get(), 0, size);
+    if (::ftruncate(file.get(), code == 0 ? size : before.st_size) != 0 || code != 0)
+        throw system_error(code != 0 ? code : errno, "cannot allocate " + file.name());
+}
+
+void format_file(const FileDescriptor& file, std::optional<std::uint64_t> size) {
+    const std::uint64_t asked = size.value_or(status_of(file).st_size);
+    if (!size && asked == 0)
+        fail(ErrorKind::invalid, "a pool in a new file needs a size, such as --size 1G");
+    const std::uint64_t rounded = (asked + standard_chunk - 1) / standard_chunk * standard_chunk;
+    if (rounded < Pool::fewest_chunks * standard_chunk)
+        fail(ErrorKind::invalid, "a pool needs at least {}, not {}",
+             format_size(Pool::fewest_chunks * standard_chunk), format_size(asked));
+    allocate_file(file, rounded);
+    Pool::format(*medium_for(file.duplicate()));
+
+    const auto folder = std::filesystem::canonical(file.name()).parent_path();
+    if (::fsync(FileDescriptor::open(folder, O_RDONLY | O_DIRECTORY).get()) != 0)
+        fail_errno("cannot sync {}", folder.string());
+}
+
+void format_device(const FileDescriptor& file, std::optional<std::uint64_t> size) {
+    const auto medium = medium_for(file.duplicate());
+    if (size && *size != medium->size())
+        fail(ErrorKind::invalid,
+             "a pool takes up its whole device, and {} has {}; leave out --size", file.name(),
+             format_size(medium->size()));
+    Pool::format(*medium);
+}
+
+}  // namespace
+
+FileDescriptor open_locked(const std::string& path, Access access) {
+    refuse_unsuitable(path);
+    const bool writing = access != Access::read_only;
+    FileDescriptor file = FileDescriptor::open(path, writing ? O_RDWR : O_RDONLY);
+    if (::flock(file.get(), (writing ? LOCK_EX : LOCK_SH) | LOCK_NB) == 0)
+        return file;
+    if (errno != EWOULDBLOCK)
+        fail_errno("cannot lock {}", path);
+    fail(ErrorKind::busy,
+         "{} is in use by pecosd, the pecos module or another program; stop that first", path);
+}
+
+bool is_same_pool(const std::string& path, const std::string& other_path) {
+    struct stat one {};
+    struct stat other {};
+    if (::stat(path.c_str(), &one) != 0 || ::stat(other_path.c_str(), &other) != 0)
+        return false;
+    if (S_ISCHR(one.st_mode) && S_ISCHR(other.st_mode))
+        return one.st_rdev == other.st_rdev;
+    return one.st_dev == other.st_dev && one.st_ino == other.st_ino;
+}
+
+std::unique_ptr<media::Medium> medium_for(FileDescriptor file) {
+    if (S_ISCHR(status_of(file).st_mode))
+        return std::make_unique<media::MappedMedium>(std::move(file));
+    return std::make_unique<media::FileMedium>(std::move(file));
+}
+
+void create_pool(const std::string& path, std::optional<std::uint64_t> size, bool force) {
+    const bool is_new = !std::filesystem::exists(std::filesystem::symlink_status(path));
+    if (is_new) {
+        // A mistyped device name must not become a file in RAM.
+        const auto folder =
+            std::filesystem::weakly_canonical(std::filesystem::absolute(path)).parent_path();
+        if (folder == "/dev")
+            fail(ErrorKind::not_found, "there is no device {}", path);
+        FileDescriptor::open(path, O_RDWR | O_CREAT | O_EXCL);
+    }
+    const FileDescriptor file = open_locked(path, Access::read_write);
+    if (!force)
+        refuse_to_overwrite(file);
+    if (S_ISCHR(status_of(file).st_mode))
+        return format_device(file, size);
+    try {
+        format_file(file, size);
+    } catch (const Error&) {
+        if (is_new)
+            ::unlink(path.c_str());
+        throw;
+    }
+}
+
+}  // namespace pecos::pool

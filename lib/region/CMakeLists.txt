@@ -1,0 +1,1 @@
+pecos_library(pecos_region SOURCES device.cpp LINKS pecos_pool)

@@ -1,0 +1,187 @@
+// SPDX-License-Identifier: MIT
+#include "tools/pecos/pool/operations.hpp"
+
+#include <unistd.h>
+#include <filesystem>
+
+#include "control/client.hpp"
+#include "control/describe.hpp"
+#include "pool/pool_file.hpp"
+#include "support/fail.hpp"
+
+namespace pecos::cli {
+namespace {
+
+using pool::Access;
+using pool::PoolFile;
+
+std::string environment(const char* variable) {
+    const char* value = std::getenv(variable);
+    return value == nullptr ? "" : value;
+}
+
+std::optional<Json> daemon_status() {
+    return control::ask_daemon({{"command", "status"}});
+}
+
+/// The daemon's account of the pool at `path`, if it serves that one; of any, if `path` is empty.
+std::optional<Json> served_pool(const std::string& path) {
+    const auto status = daemon_status();
+    if (!status || !(path.empty() || pool::is_same_pool(path, status->at("pool").at("path"))))
+        return std::nullopt;
+    return std::optional<Json>(std::in_place, status->at("pool"));
+}
+
+std::string default_pool_path() {
+    const std::string state = environment("XDG_STATE_HOME");
+    std::string path = (state.starts_with('/') ? state : environment("HOME") + "/.local/state") +
+        "/pecos/default.pool";
+    if (!std::filesystem::exists(path))
+        fail(ErrorKind::not_found,
+             "no pool: pecosd is not running, and {} does not exist; name one with --pool or "
+             "PECOS_POOL, or make one with: pecos pool create",
+             path);
+    return path;
+}
+
+struct ChosenPool {
+    std::string path;
+    std::optional<Json> served;
+};
+
+ChosenPool choose_pool(const std::string& option) {
+    const std::string path = option.empty() ? environment("PECOS_POOL") : option;
+    auto served = served_pool(path);
+    return {path.empty() && !served ? default_pool_path() : path, std::move(served)};
+}
+
+Json ask_running_daemon(const Json& request) {
+    auto result = control::ask_daemon(request);
+    if (!result)
+        fail(ErrorKind::failed, "pecosd has just stopped; try again");
+    return std::move(*result);
+}
+
+Json describe_stored_pool(pool::Pool& pool) {
+    Json json = control::describe_pool(pool);
+    json["regions"] = Json::array();
+    for (const auto& [slot, region] : pool.regions())
+        json["regions"].push_back(control::describe_stored_region(pool, region));
+    return json;
+}
+
+/// Lists as "problems" whatever may have lost data or keeps a region from use.
+void add_verdict(Json& pool, const std::optional<std::string>& pool_problem) {
+    Json problems = Json::array();
+    if (pool_problem)
+        problems.push_back(*pool_problem);
+    for (const Json& region : pool.at("regions")) {
+        if (region.contains("problem"))
+            problems.push_back(region.at("problem"));
+    }
+    pool["ok"] = problems.empty();
+    pool["problems"] = std::move(problems);
+}
+
+/// Opens for writing only once a read-only look has found no reason to refuse.
+template <typename Check, typename Change>
+Json change_pool(const std::string& path, const Check& check, const Change& change) {
+    check(*PoolFile(path, Access::read_only));
+    PoolFile pool(path, Access::read_write);
+    Json result = change(*pool);
+    pool->close();
+    return result;
+}
+
+}  // namespace
+
+Json create_pool(const std::string& path, std::optional<std::uint64_t> size, bool force) {
+    pool::create_pool(path, size, force);
+    return describe_stored_pool(*PoolFile(path, Access::read_only));
+}
+
+Json pool_info(const std::string& path) {
+    if (auto served = path.empty() ? std::nullopt : served_pool(path))
+        return std::move(*served);
+    PoolFile pool(path, Access::read_only);
+    Json json = describe_stored_pool(*pool);
+    if (pool->unsafe_shutdown())
+        json["warnings"].push_back(*pool->unsafe_shutdown());
+    return json;
+}
+
+Json check_pool(const std::string& path) {
+    PoolFile pool(path, Access::read_only);
+    Json json = describe_stored_pool(*pool);
+    add_verdict(json, pool->unsafe_shutdown());
+    return json;
+}
+
+Json recover_pool(const std::string& path, bool accept_unsafe_shutdown) {
+    PoolFile pool(path,
+                  accept_unsafe_shutdown ? Access::accept_unsafe_shutdown : Access::read_write);
+    Json regions = Json::array();
+    for (const auto& [slot, region] : pool->regions()) {
+        try {
+            const pool::Recovery recovery = recover(*pool, region);
+            collect_garbage(*pool, region);
+            regions.push_back(control::describe_stored_region(*pool, region));
+            regions.back()["recovery"] = control::describe_recovery(recovery);
+        } catch (const Error& error) {
+            if (error.kind() != ErrorKind::damaged)
+                throw;
+            regions.push_back(control::describe_damaged_region(*pool, region, error.what()));
+        }
+    }
+    pool->close();
+    Json json = control::describe_pool(*pool);
+    json["regions"] = std::move(regions);
+    add_verdict(json, std::nullopt);
+    return json;
+}
+
+Json create_region(const std::string& pool, const Json& request) {
+    pool::check_region_name(control::text_field(request, "name"));
+    const ChosenPool chosen = choose_pool(pool);
+    if (chosen.served)
+        return ask_running_daemon(request);
+
+    pool::RegionSpec defaults;
+    defaults.ownership = {::geteuid(), ::getegid(), 0600};
+    const pool::RegionSpec spec = control::region_spec_from(request, defaults);
+    return change_pool(
+        chosen.path, [&](const pool::Pool& stored) { stored.check_room_for(spec); },
+        [&](pool::Pool& stored) {
+            return control::describe_stored_region(stored, stored.create_region(spec));
+        });
+}
+
+Json list_regions(const std::string& pool) {
+    const ChosenPool chosen = choose_pool(pool);
+    const Json json = chosen.served
+                          ? *chosen.served
+                          : describe_stored_pool(*PoolFile(chosen.path, Access::read_only));
+    return {{"regions", json.at("regions")}};
+}
+
+Json remove_region(const std::string& pool, const std::string& name) {
+    const ChosenPool chosen = choose_pool(pool);
+    if (chosen.served)
+        return ask_running_daemon({{"command", "region-remove"}, {"name", name}});
+    return change_pool(
+        chosen.path, [&](const pool::Pool& stored) { return stored.region(name).slot; },
+        [&](pool::Pool& stored) {
+            stored.remove_region(stored.region(name).slot);
+            return Json{{"removed", name}};
+        });
+}
+
+Json machine_status() {
+    const auto status = daemon_status();
+    return {{"module_loaded", std::filesystem::exists(PECOS_CONTROL_NODE)},
+            {"daemon_running", status.has_value()},
+            {"daemon_pid", status ? status->at("pid") : Json()},
+            {"pool", status ? status->at("pool") : Json()}};
+}
+
+}  // namespace pecos::cli
