@@ -11,7 +11,7 @@ export PECOS_BUILD := $(abspath $(BUILD))
 
 .DEFAULT_GOAL := all
 .NOTPARALLEL:
-.PHONY: all deps configure test lint format bench clean
+.PHONY: all deps configure module vm test lint format bench clean
 
 deps:
 	@tools/dev/install-deps.sh
@@ -29,7 +29,14 @@ all: configure
 program-%: configure
 	cmake --build $(BUILD) -j $(JOBS) --target $*
 
-test: all
+module:
+	@tools/dev/build-module.sh
+
+vm: all module
+	@tools/dev/build-module.sh --shadow
+	@tools/vm/build-guest.sh
+
+test: vm
 	@tools/dev/run-tests.sh $(TESTS)
 
 lint:

@@ -43,3 +43,9 @@ function(pecos_test name)
         --gtest_output=xml:${PROJECT_BINARY_DIR}/test-results/${name}.xml)
     set_tests_properties(${name} PROPERTIES TIMEOUT 1200 RUN_SERIAL ${arg_SERIAL})
 endfunction()
+
+# As pecos_program, for a program that goes into the test VM.
+function(pecos_guest_program name)
+    pecos_program(${name} ${ARGN})
+    set_target_properties(${name} PROPERTIES RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/guest)
+endfunction()

@@ -28,6 +28,11 @@ sources '\.(c|h|cpp|hpp)$' | xargs -r clang-format --dry-run -Werror
 echo "shellcheck"
 sources '\.sh$|^\.ci/run$' | xargs -r shellcheck -x
 
+if ((${#folders[@]} == 0)) || [[ ${folders[*]} == *kmod* ]]; then
+    echo "W=1 and sparse"
+    tools/dev/build-module.sh --lint
+fi
+
 # One translation unit per target: nearly all of clang-tidy's time goes into library headers.
 echo "clang-tidy"
 tidy=$PECOS_BUILD/tidy

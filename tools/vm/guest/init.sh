@@ -1,0 +1,36 @@
+#!/busybox/sh
+# shellcheck shell=dash
+# PID 1 of the test VM. With pecos_guest=systemd on the kernel's command line it installs this build
+# on the Debian root and hands over to systemd; otherwise it stays in the initramfs.
+set -e
+export PATH=/usr/bin:/busybox
+/busybox/busybox --install -s /busybox
+mount -t proc proc /proc
+mount -t sysfs sysfs /sys
+mount -t devtmpfs devtmpfs /dev
+cp -al /product/. /
+modprobe -a virtio_pci virtio_console
+
+if [ "${pecos_guest:-}" = systemd ]; then
+    modprobe -a virtio_blk crc32c_generic ext4
+    until [ -b /dev/vda ]; do sleep 0.05; done
+    mount -t ext4 /dev/vda /root
+    if [ ! -e /root/etc/pecos-installed ]; then
+        cp -af /product/. /root/
+        cp -an /usr/lib/x86_64-linux-gnu/* /root/usr/lib/x86_64-linux-gnu/
+        sync
+        touch /root/etc/pecos-installed
+    fi
+    umount /proc /sys /dev
+    exec switch_root /root /sbin/init
+fi
+
+mkdir /dev/shm
+mount -t tmpfs -o size=100% tmpfs /dev/shm
+modprobe -a nfit nd_pmem dax_pmem device_dax
+ensure-dax
+if [ -n "${pecos_shell:-}" ]; then
+    setsid cttyhack sh || true
+    poweroff -f
+fi
+exec pecos-agent

@@ -1,0 +1,195 @@
+// SPDX-License-Identifier: MIT
+#include "tools/vm/vm.hpp"
+
+#include <fcntl.h>
+#include <sys/statvfs.h>
+#include <algorithm>
+#include <filesystem>
+
+#include "support/fail.hpp"
+
+namespace pecos::vm {
+namespace {
+
+using Clock = std::chrono::steady_clock;
+
+std::string guest_file(const std::string& name) {
+    std::string path = PECOS_VM_DIR "/" + name;
+    if (!std::filesystem::exists(path))
+        fail(ErrorKind::not_found, "the test VM lacks {}; run: make vm", path);
+    return path;
+}
+
+/// In RAM where there is room, so that the host does not write the NVDIMM back to a disk.
+std::string scratch_parent(const VmOptions& options) {
+    struct statvfs memory {};
+    const bool fits = ::statvfs("/dev/shm", &memory) == 0 &&
+                      memory.f_bavail * memory.f_frsize > options.nvdimm + options.ram + GiB;
+    return fits ? "/dev/shm" : "";
+}
+
+/// For a value in one of QEMU's lists of options.
+std::string commas_doubled(const std::string& text) {
+    std::string escaped;
+    for (const char c : text)
+        escaped.append(c == ',' ? 2 : 1, c);
+    return escaped;
+}
+
+std::string last_part(const std::string& text) {
+    return text.substr(text.size() - std::min<std::size_t>(text.size(), 3000));
+}
+
+}  // namespace
+
+Vm::Vm(VmOptions options) : options_(std::move(options)), folder_(scratch_parent(options_)) {
+    folder_.write("console", "");
+    std::filesystem::resize_file(folder_.write("nvdimm", ""), options_.nvdimm);
+    if (options_.guest != Guest::systemd)
+        return;
+    const auto copied =
+        run_process({"cp", "--sparse=always", guest_file("root.img"), folder_.path("disk")});
+    if (copied.status != 0)
+        fail(ErrorKind::failed, "cannot copy the guest's disk: {}", copied.err);
+}
+
+std::vector<std::string> Vm::arguments(bool interactive) const {
+    const auto file = [&](const char* name) { return commas_doubled(folder_.path(name)); };
+    const bool kvm = Qemu::has_kvm();
+    const std::string emulated_cpu = fmt::format("qemu64,+clflushopt,+clwb,+smap,+smep{}",
+                                                 options_.sse42 ? ",+ssse3,+sse4.1,+sse4.2" : "");
+    const std::string command_line = fmt::format(
+        "console=ttyS0 loglevel=5 panic=-1 mitigations=off tsc=reliable no_timer_check "
+        "cryptomgr.notests "
+        "systemd.show_status=error {} {} {}",
+        options_.guest == Guest::systemd ? "pecos_guest=systemd" : "",
+        interactive ? "pecos_shell=1" : "", options_.kernel_arguments);
+
+    std::vector<std::string> all;
+    const auto add = [&](const char* option, const std::string& value) {
+        all.insert(all.end(), {option, value});
+    };
+    all = {"-nodefaults", "-no-reboot"};
+    add("-display", "none");
+    add("-machine", "q35,nvdimm=on,nvdimm-persistence=mem-ctrl,sata=off");
+    add("-accel", kvm ? "kvm" : "tcg");
+    add("-cpu", kvm ? "host" : emulated_cpu);
+    add("-smp", std::to_string(options_.cpus));
+    add("-m", fmt::format("{}M,slots=2,maxmem={}M", options_.ram / MiB,
+                          (options_.ram + options_.nvdimm) / MiB));
+    add("-object", fmt::format("memory-backend-file,id=pmem,share=on,align=2M,size={},mem-path={}",
+                               options_.nvdimm, file("nvdimm")));
+    add("-device", "nvdimm,memdev=pmem");
+    add("-device", "virtio-serial-pci,max_ports=2");
+    add("-device", "virtserialport,chardev=agent");
+    add("-kernel", guest_file(options_.kernel + "/vmlinux"));
+    add("-initrd", guest_file(options_.kernel + "/initramfs"));
+    add("-append", command_line);
+    add("-chardev", interactive ? "stdio,id=console,mux=on,signal=off"
+                                : "file,id=console,append=on,path=" + file("console"));
+    add("-serial", "chardev:console");
+    if (options_.guest == Guest::systemd)
+        add("-drive", "if=virtio,format=raw,file=" + file("disk"));
+    if (has_saved_state_)
+        add("-incoming", "defer");
+    all.insert(all.end(), options_.qemu_arguments.begin(), options_.qemu_arguments.end());
+    return all;
+}
+
+void Vm::boot() {
+    cut_power();
+    qemu_.emplace(arguments(false));
+    agent_.emplace(qemu_->take_agent_socket());
+    if (has_saved_state_)
+        qemu_->load_state(folder_.path("state"));
+    check("true");
+    if (options_.quick_reboots && options_.guest == Guest::minimal &&
+        !std::exchange(has_saved_state_, true))
+        qemu_->save_state(folder_.path("state"));
+}
+
+void Vm::cut_power() {
+    qemu_.reset();
+    while (agent_ && agent_->receive(std::chrono::seconds(1))) {
+    }
+}
+
+bool Vm::boot_interactively() {
+    cut_power();
+    qemu_.emplace(arguments(true));
+    qemu_->monitor(R"({"execute": "query-status"})");
+    qemu_->process().wait();
+    return !qemu_->guest_shut_down();
+}
+
+CommandId Vm::start(const std::string& command) {
+    if (!qemu_)
+        fail(ErrorKind::failed, "the VM is off");
+    return agent_->start(command);
+}
+
+void Vm::await(const std::function<bool()>& done, Timeout timeout, CommandId id) {
+    const auto deadline = Clock::now() + timeout;
+    while (!done()) {
+        const char* problem = nullptr;
+        if (state(id).status)
+            problem = "the command ended too soon";
+        else if (Clock::now() > deadline)
+            problem = "the guest did not answer in time";
+        else if (!agent_->receive(std::chrono::milliseconds(100)))
+            problem = "the VM stopped";
+        if (problem != nullptr)
+            fail(ErrorKind::failed, "{}\n--- output:\n{}\n--- console:\n{}", problem,
+                 last_part(state(id).output), last_part(console()));
+    }
+}
+
+void Vm::wait_until(CommandId id, const std::function<bool(const std::string&)>& done,
+                    Timeout timeout) {
+    await([&] { return done(state(id).output); }, timeout, id);
+}
+
+void Vm::wait_for(CommandId id, const std::string& text) {
+    wait_until(id,
+               [&](const std::string& output) { return output.find(text) != std::string::npos; });
+}
+
+CommandState Vm::finish(CommandId id, Timeout timeout) {
+    await([&] { return state(id).status.has_value(); }, timeout, id);
+    CommandState ended = state(id);
+    agent_->forget(id);
+    return ended;
+}
+
+CommandState Vm::run(const std::string& command, Timeout timeout) {
+    return finish(start(command), timeout);
+}
+
+std::string Vm::check(const std::string& command, Timeout timeout) {
+    CommandState ended = run(command, timeout);
+    if (ended.status != 0)
+        fail(ErrorKind::failed, "in the guest, `{}` ended with status {}:\n{}", command,
+             *ended.status, last_part(ended.output));
+    return std::move(ended.output);
+}
+
+void Vm::let_run(std::chrono::milliseconds duration) {
+    const auto deadline = Clock::now() + duration;
+    while (Clock::now() < deadline && agent_->receive(std::chrono::milliseconds(1))) {
+    }
+}
+
+std::string Vm::console() const {
+    return FileDescriptor::open(folder_.path("console"), O_RDONLY).read_to_end(GiB);
+}
+
+std::string Vm::kernel_warnings() const {
+    const std::string text = console();
+    std::size_t first = std::string::npos;
+    for (const char* sign : {"WARNING: CPU", "BUG", "Oops", "Call Trace", "Kernel panic",
+                             "blocked for more than", "detected stall"})
+        first = std::min(first, text.find(sign));
+    return first == std::string::npos ? "" : text.substr(first, 6000);
+}
+
+}  // namespace pecos::vm
