@@ -4,6 +4,7 @@
 #include <memory>
 #include <optional>
 #include <span>
+#include <vector>
 
 #include "model/address_map.hpp"
 #include "model/line.hpp"
@@ -37,6 +38,18 @@ public:
 
     /// The bytes of the pages written.
     [[nodiscard]] std::uint64_t footprint() const { return pages_.size() * page_size; }
+
+    /// Calls visit(address) for each page written within [first, end), and lets it write.
+    template <typename Visit>
+    void for_each_page(Address first, Address end, Visit&& visit) const {
+        std::vector<Address> found;
+        pages_.for_each([&](Address number, const auto&) {
+            if (number * page_size >= first && number * page_size < end)
+                found.push_back(number * page_size);
+        });
+        for (const Address address : found)
+            visit(address);
+    }
 
     /// The lowest address at which the two differ. Pages that they share cost nothing to compare.
     [[nodiscard]] std::optional<Address> first_difference(const Nvm& other) const;
