@@ -60,6 +60,15 @@ void LogKeeper::shrink(pool::Slot slot, std::uint64_t most) {
     pool_.free_log_chunks(slot, taken);
 }
 
+std::uint64_t LogKeeper::reclaimable() const {
+    std::uint64_t chunks = 0;
+    for (const auto& [slot, log] : logs_) {
+        const pecos_status status = module_.status(slot).value();
+        chunks += excess(status.log_spare_chunks, status.log_live_chunks == 0 ? 1 : 0);
+    }
+    return chunks;
+}
+
 void LogKeeper::make_free(std::uint32_t chunks, std::optional<pool::Slot> except) {
     for (const auto& [slot, log] : logs_) {
         if (pool_.table().available() >= chunks)

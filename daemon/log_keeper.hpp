@@ -24,6 +24,8 @@ public:
     void answer_requests();
     /// About once a second.
     void collect();
+    /// How many chunks make_free() could take now.
+    [[nodiscard]] std::uint64_t reclaimable() const;
     /// Takes spare chunks from the logs until `chunks` are free, or none is left to take.
     void make_free(std::uint32_t chunks, std::optional<pool::Slot> except = std::nullopt);
 

@@ -84,14 +84,16 @@ void Service::settle_near_device() {
 void Service::bring_up(const pool::Region& region) {
     try {
         if (!module_.status(region.slot)) {
-            const pool::Recovery recovery = recover(pool_, region);
+            const auto start = std::chrono::steady_clock::now();
+            pool::Recovery recovery = recover(pool_, region);
             collect_garbage(pool_, region);
+            clear_node(region.name);
+            module_.attach(region.slot);
+            recovery.duration = std::chrono::steady_clock::now() - start;
             recoveries_[region.slot] = recovery;
             journal(LOG_INFO, "region {} is at epoch {}; recovery undid {} in {}",
                     quote(region.name), raw(recovery.epoch), format_size(recovery.bytes_undone),
                     format_duration(recovery.duration));
-            clear_node(region.name);
-            module_.attach(region.slot);
         }
     } catch (const Error& error) {
         problems_[region.slot] = error.what();
@@ -107,7 +109,7 @@ const pool::Region& Service::create_region(const pool::RegionSpec& spec,
                                            const pool::Progress& progress) {
     const std::uint32_t needed = pool_.chunks_needed(spec);
     clear_node(spec.name);
-    if (needed < pool_.table().size())
+    if (needed <= pool_.table().available() + logs_.reclaimable())
         logs_.make_free(needed);
 
     const pool::Region& region = pool_.create_region(spec, progress);

@@ -18,6 +18,11 @@ void write_unless_failed(pecos_medium& host, const Write& write) noexcept {
     }
 }
 
+/// ISA-L leaves them in use, which stalls the SSE code that follows.
+[[gnu::target("avx")]] void clear_upper_halves() {
+    __builtin_ia32_vzeroupper();
+}
+
 std::span<const std::byte> span_of(const void* bytes, size_t length) {
     return {static_cast<const std::byte*>(bytes), length};
 }
@@ -48,7 +53,10 @@ void pecos_medium::zero(std::uint64_t offset, std::uint64_t length, bool as_stor
 }
 
 __u32 pecos_crc32c(__u32 crc, const void* bytes, size_t length) {
-    return crc32_iscsi(static_cast<unsigned char*>(const_cast<void*>(bytes)), length, crc);
+    crc = crc32_iscsi(static_cast<unsigned char*>(const_cast<void*>(bytes)), length, crc);
+    if (__builtin_cpu_supports("avx"))
+        clear_upper_halves();
+    return crc;
 }
 
 int pecos_load(pecos_medium* host, __u64 offset, void* bytes, size_t length) {
