@@ -11,7 +11,7 @@ export PECOS_BUILD := $(abspath $(BUILD))
 
 .DEFAULT_GOAL := all
 .NOTPARALLEL:
-.PHONY: all deps configure module vm test lint format bench clean
+.PHONY: all deps configure module vm demo shell test lint format bench clean
 
 deps:
 	@tools/dev/install-deps.sh
@@ -35,6 +35,12 @@ module:
 vm: all module
 	@tools/dev/build-module.sh --shadow
 	@tools/vm/build-guest.sh
+
+demo: vm
+	@$(BIN)/pecos-demo $(ACT)
+
+shell: vm
+	@$(BIN)/pecos-vm
 
 test: vm
 	@tools/dev/run-tests.sh $(TESTS)

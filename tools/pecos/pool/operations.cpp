@@ -35,7 +35,7 @@ std::optional<Json> served_pool(const std::string& path) {
 std::string default_pool_path() {
     const std::string state = environment("XDG_STATE_HOME");
     std::string path = (state.starts_with('/') ? state : environment("HOME") + "/.local/state") +
-        "/pecos/default.pool";
+                       "/pecos/default.pool";
     if (!std::filesystem::exists(path))
         fail(ErrorKind::not_found,
              "no pool: pecosd is not running, and {} does not exist; name one with --pool or "
