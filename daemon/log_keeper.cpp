@@ -45,8 +45,15 @@ void LogKeeper::grow(pool::Slot slot, std::uint64_t spare_wanted) {
     const std::uint64_t count =
         std::min({std::max(needed, excess(spare_wanted, status.log_spare_chunks)), allowed,
                   std::uint64_t{UINT32_MAX}});
-    for (const pool::Chunk chunk : pool_.add_log_chunks(slot, count))
+    const std::vector<pool::Chunk> chunks = pool_.add_log_chunks(slot, count);
+    for (const pool::Chunk chunk : chunks)
         module_.supply(slot, chunk);
+
+    for (std::uint64_t lacking = excess(needed, chunks.size()); lacking != 0 && module_.shed(slot);)
+        --lacking;
+    // The module cannot cut for an owner, so the owner must hear in time that no more is coming.
+    if (status.cuts_owned != 0 && chunks.empty() && status.log_spare_chunks < spare_wanted)
+        module_.hurry(slot);
 }
 
 void LogKeeper::shrink(pool::Slot slot, std::uint64_t most) {
@@ -94,6 +101,20 @@ void LogKeeper::answer_requests() {
     }
 }
 
+bool LogKeeper::shed_others(pool::Slot starving) {
+    const pecos_status status = module_.status(starving).value();
+    if (status.log_live_chunks + status.log_wanted_chunks > limit_chunks_)
+        return false;
+    const std::uint64_t lacking = std::max<std::uint64_t>(
+        excess(status.log_wanted_chunks, status.log_spare_chunks), status.log_live_chunks);
+    std::uint64_t shed = 0;
+    for (const auto& [slot, log] : logs_) {
+        while (shed < lacking && module_.shed(slot))
+            ++shed;
+    }
+    return shed != 0;
+}
+
 void LogKeeper::watch_for_starvation(pool::Slot slot) {
     grow(slot, 0);
     Log& log = logs_.at(slot);
@@ -104,6 +125,8 @@ void LogKeeper::watch_for_starvation(pool::Slot slot) {
         log.starved_since = Clock::now();
         for (const auto& [other, unused] : logs_)
             module_.hurry(other);
+    } else if (shed_others(slot)) {
+        grow(slot, 0);
     } else if (Clock::now() - *log.starved_since >= patience_before_denying) {
         const std::uint64_t wanted = status.log_live_chunks + status.log_wanted_chunks;
         journal(

@@ -39,6 +39,8 @@ private:
 
     void grow(pool::Slot slot, std::uint64_t spare_wanted);
     void shrink(pool::Slot slot, std::uint64_t most);
+    /// History gives way to a writer, whoever's it is. Returns whether any did.
+    bool shed_others(pool::Slot starving);
     void watch_for_starvation(pool::Slot slot);
 
     pool::Pool& pool_;

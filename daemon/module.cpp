@@ -87,6 +87,10 @@ std::optional<pool::Chunk> Module::reclaim(pool::Slot slot) const {
     return pool::Chunk{reclaimed.chunk};
 }
 
+bool Module::shed(pool::Slot slot) const {
+    return call(PECOS_CTL_SHED, &slot, "give up history", EAGAIN);
+}
+
 void Module::deny(pool::Slot slot) const {
     call(PECOS_CTL_DENY, &slot, "fail the waiting writers");
 }

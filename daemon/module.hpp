@@ -34,6 +34,8 @@ public:
     /// Does nothing if the module has the chunk already.
     void supply(pool::Slot slot, pool::Chunk chunk) const;
     [[nodiscard]] std::optional<pool::Chunk> reclaim(pool::Slot slot) const;
+    /// False if it has no history to give up.
+    bool shed(pool::Slot slot) const;
     void deny(pool::Slot slot) const;
     void hurry(pool::Slot slot) const;
 

@@ -17,13 +17,6 @@
 #include "support/units.hpp"
 
 namespace pecos::daemon {
-namespace {
-
-std::string own_descriptor_path(const FileDescriptor& file) {
-    return fmt::format("/proc/self/fd/{}", file.get());
-}
-
-}  // namespace
 
 Service::Service(const Config& config, const Interposer& interposer)
     : path_(std::filesystem::absolute(locate_pool(config))),
@@ -48,17 +41,17 @@ Service::Service(const Config& config, const Interposer& interposer)
 FileDescriptor Service::open_pool() {
     // The lock belongs to the open file, which the module has kept for us.
     if (auto lent = module_.reopen_pool(path_)) {
-        if (!pool::is_same_pool(own_descriptor_path(*lent), path_))
+        if (!pool::is_same_pool(lent->own_path(), path_))
             fail(ErrorKind::busy,
                  "the module still has the pool {}, not {}; close its regions and unload the "
                  "module first",
-                 std::filesystem::read_symlink(own_descriptor_path(*lent)).string(), path_);
+                 std::filesystem::read_symlink(lent->own_path()).string(), path_);
         lent_before_ = true;
         return std::move(*lent);
     }
 
     FileDescriptor file = pool::open_locked(path_, pool::Access::read_write);
-    if (std::filesystem::is_regular_file(own_descriptor_path(file))) {
+    if (std::filesystem::is_regular_file(file.own_path())) {
         if (media::durability_of_file(file) != media::Durability::none)
             fail(ErrorKind::unsupported,
                  "pecosd serves a device-DAX device or a file on tmpfs, and {} is neither", path_);

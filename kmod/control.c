@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
- * The node through which pecosd lends the pool and supplies the logs. Closing it changes nothing,
+ * The node through which pecosd lends the pool and supplies the logs. Closing it detaches nothing,
  * so writers outlive the daemon. No call here waits for a writer: one user cannot stall the daemon.
  */
 #include <linux/file.h>
@@ -21,6 +21,11 @@ void pecos_ask_daemon(u32 slot)
 {
 	if (!test_and_set_bit(slot, requests))
 		wake_up(&daemon_wait);
+}
+
+bool pecos_daemon_is_present(void)
+{
+	return atomic_read(&daemon_present);
 }
 
 static long next_request(u32 __user *argument)
@@ -133,6 +138,8 @@ static long slot_command(unsigned int command, void __user *argument)
 		return pecos_region_refresh(region);
 	case PECOS_CTL_STATUS:
 		return report_status(region, argument);
+	case PECOS_CTL_SHED:
+		return pecos_region_shed(region);
 	case PECOS_CTL_DENY:
 		pecos_region_deny(region);
 		return 0;
@@ -162,6 +169,7 @@ static long run_command(unsigned int command, void __user *argument)
 	case PECOS_CTL_STATUS:
 	case PECOS_CTL_SUPPLY:
 	case PECOS_CTL_RECLAIM:
+	case PECOS_CTL_SHED:
 	case PECOS_CTL_DENY:
 	case PECOS_CTL_HURRY:
 		return pool ? slot_command(command, argument) : -ENODEV;
@@ -200,7 +208,21 @@ static int control_open(struct inode *inode, struct file *file)
 
 static int control_release(struct inode *inode, struct file *file)
 {
+	u32 slot;
+
+	mutex_lock(&pecos_regions_lock);
 	atomic_set(&daemon_present, 0);
+	/* Writers that counted on the daemon may be able to help themselves. */
+	for (slot = 0; slot < PECOS_SLOTS; slot++) {
+		struct pecos_region *region = pecos_regions[slot];
+
+		if (region) {
+			mutex_lock(&region->lock);
+			pecos_region_announce(region);
+			mutex_unlock(&region->lock);
+		}
+	}
+	mutex_unlock(&pecos_regions_lock);
 	return 0;
 }
 

@@ -10,5 +10,6 @@ void pecos_control_exit(void);
 
 /* Tells the daemon, now or when it next runs, that this region's log is low. */
 void pecos_ask_daemon(u32 slot);
+bool pecos_daemon_is_present(void);
 
 #endif /* PECOS_CONTROL_H */

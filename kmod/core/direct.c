@@ -51,6 +51,7 @@ int pecos_direct_init(struct pecos_direct *direct, const struct pecos_place *pla
 
 	*direct = (struct pecos_direct){
 		.place = *place,
+		.retention = { .pinned = PECOS_NOT_PINNED },
 		.tags = tags,
 		.old_page = old_page,
 		.page_shift = page_shift,
@@ -58,24 +59,14 @@ int pecos_direct_init(struct pecos_direct *direct, const struct pecos_place *pla
 	pecos_log_init(&direct->log, &direct->place);
 	err = pecos_epochs_read(&direct->place, &direct->epochs);
 	direct->scanned = direct->epochs.state.persisted;
+	direct->last_cut_ns = direct->epochs.state.persisted_ns;
 	return err;
-}
-
-int pecos_direct_add_chunk(struct pecos_direct *direct, __u32 index, struct pecos_log_chunk *chunk)
-{
-	int err = pecos_log_chunk_read(&direct->place, index, chunk);
-
-	if (err)
-		return err;
-	if (!pecos_log_chunk_is_garbage(chunk, direct->epochs.state.oldest_kept))
-		return -EUCLEAN;
-	pecos_log_add_spare(&direct->log, chunk);
-	return 0;
 }
 
 __u32 pecos_direct_shortfall(const struct pecos_direct *direct, __u32 first, __u32 count)
 {
-	__u32 page, unlogged = 0;
+	/* The epoch's mark counts as one. */
+	__u32 page, unlogged = !pecos_direct_is_dirty(direct);
 
 	for (page = first; page < first + count; page++)
 		unlogged += !pecos_direct_is_written(direct, page);
@@ -113,6 +104,8 @@ int pecos_direct_prepare(struct pecos_direct *direct, __u32 first, __u32 count)
 
 	if (!err && pecos_direct_shortfall(direct, first, count))
 		return -ENOSPC;
+	if (!err && !pecos_direct_is_dirty(direct))
+		err = pecos_log_mark(&direct->log, direct->epochs.executing, direct->last_cut_ns);
 	for (page = first; page < first + count && !err; page++)
 		if (!pecos_direct_is_written(direct, page))
 			err = log_page(direct, page);
@@ -132,6 +125,7 @@ int pecos_direct_cut(struct pecos_direct *direct)
 	if (epochs->executing - epochs->state.persisted > PECOS_MAX_UNPERSISTED)
 		return -EAGAIN;
 	epochs->executing++;
+	direct->last_cut_ns = direct->log.now_ns;
 	return 0;
 }
 
@@ -152,17 +146,20 @@ bool pecos_direct_scan(struct pecos_direct *direct, __u64 target, __u32 most)
 	return true;
 }
 
-int pecos_direct_persist(struct pecos_direct *direct, __u64 target, __u64 now_ns)
+int pecos_direct_persist(struct pecos_direct *direct, __u64 target)
 {
-	int err;
-
 	if (direct->error || target <= direct->epochs.state.persisted)
 		return direct->error;
 	pecos_direct_scan(direct, target, ~0U);
-	err = pecos_epochs_persist(&direct->place, &direct->epochs, target, now_ns);
-	if (!err)
-		pecos_log_collect(&direct->log, direct->epochs.state.oldest_kept);
-	return latch_error(direct, err);
+	return latch_error(
+		direct, pecos_persist(&direct->log, &direct->epochs, &direct->retention, target));
+}
+
+int pecos_direct_shed(struct pecos_direct *direct)
+{
+	int err = direct->error ? direct->error : pecos_shed(&direct->log, &direct->epochs);
+
+	return err == -EAGAIN ? err : latch_error(direct, err);
 }
 
 int pecos_direct_undo_chunk(struct pecos_direct *direct, const struct pecos_log_chunk *chunk)
@@ -178,7 +175,7 @@ int pecos_direct_undo_chunk(struct pecos_direct *direct, const struct pecos_log_
 
 		if (err)
 			return latch_error(direct, err);
-		if (entry.valid_till != direct->epochs.executing)
+		if (entry.valid_till != direct->epochs.executing || entry.kind == PECOS_ENTRY_MARK)
 			continue;
 		if (entry.length != page_size(direct) || entry.offset % entry.length ||
 		    !pecos_direct_is_written(direct, entry.offset >> direct->page_shift))

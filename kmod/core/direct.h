@@ -16,7 +16,7 @@
 #ifndef PECOS_CORE_DIRECT_H
 #define PECOS_CORE_DIRECT_H
 
-#include "log.h"
+#include "history.h"
 
 PECOS_BEGIN_C
 
@@ -36,10 +36,12 @@ struct pecos_direct {
 	struct pecos_place place;
 	struct pecos_epochs epochs;
 	struct pecos_log log;
+	struct pecos_retention retention;
 	struct pecos_tag *tags;
 	void *old_page;
 	__u32 page_shift;
 	__u64 scanned; /* no page off the list was written after this epoch */
+	__u64 last_cut_ns;
 	__u64 pages_logged, pages_flushed;
 	int error;
 };
@@ -47,9 +49,6 @@ struct pecos_direct {
 /* @tags is zeroed, with one element per page and one more. @old_page has PECOS_PAGE_SIZE bytes. */
 int pecos_direct_init(struct pecos_direct *direct, const struct pecos_place *place,
 		      __u32 page_shift, struct pecos_tag *tags, void *old_page);
-
-/* Takes up a log chunk. -EUCLEAN unless it is garbage, as all are once the region is recovered. */
-int pecos_direct_add_chunk(struct pecos_direct *direct, __u32 index, struct pecos_log_chunk *chunk);
 
 /* Visits the pages written in the executing epoch, the latest first. */
 #define pecos_for_each_written_page(direct, page)                                                  \
@@ -89,7 +88,10 @@ int pecos_direct_cut(struct pecos_direct *direct);
 bool pecos_direct_scan(struct pecos_direct *direct, __u64 target, __u32 most);
 
 /* Finishes the scan for @target, if any is left, and makes it the persisted epoch. */
-int pecos_direct_persist(struct pecos_direct *direct, __u64 target, __u64 now_ns);
+int pecos_direct_persist(struct pecos_direct *direct, __u64 target);
+
+/* As pecos_shed(). */
+int pecos_direct_shed(struct pecos_direct *direct);
 
 /*
  * Puts back what the executing epoch overwrote, as far as @chunk holds it; the host calls it for

@@ -51,6 +51,8 @@ __u32 pecos_entry_checksum(const struct pecos_log_state *state, __u32 position,
 
 static bool entry_makes_sense(const struct pecos_place *place, const struct pecos_undo_entry *entry)
 {
+	if (entry->kind == PECOS_ENTRY_MARK)
+		return !entry->length && entry->valid_from + 1 == entry->valid_till;
 	return (entry->kind == PECOS_ENTRY_BYTES || entry->kind == PECOS_ENTRY_ZEROS) &&
 	       entry->length && (entry->offset | entry->length) % PECOS_ENTRY_ALIGN == 0 &&
 	       entry->offset < place->size &&
@@ -73,7 +75,7 @@ int pecos_entry_read(const struct pecos_place *place, const struct pecos_log_chu
 	    position + pecos_entry_size(entry) > chunk->state.tail)
 		return -EUCLEAN;
 
-	if (entry->kind == PECOS_ENTRY_ZEROS)
+	if (entry->kind != PECOS_ENTRY_BYTES)
 		memset(old, 0, entry->length);
 	else
 		err = pecos_load(place->medium, offset + sizeof(*entry), old, entry->length);
@@ -89,13 +91,45 @@ void pecos_log_init(struct pecos_log *log, const struct pecos_place *place)
 	*log = (struct pecos_log){ .place = place };
 }
 
-void pecos_log_add_spare(struct pecos_log *log, struct pecos_log_chunk *chunk)
+static void add_spare(struct pecos_log *log, struct pecos_log_chunk *chunk)
 {
-	if (log->sequence < chunk->state.sequence)
-		log->sequence = chunk->state.sequence;
 	chunk->next = log->spare;
 	log->spare = chunk;
 	log->spare_chunks++;
+}
+
+/* In the order of the sequence numbers, which for most is at the end. */
+static void add_live(struct pecos_log *log, struct pecos_log_chunk *chunk)
+{
+	struct pecos_log_chunk **link = &log->oldest;
+
+	if (log->newest && log->newest->state.sequence < chunk->state.sequence)
+		link = &log->newest->next;
+	while (*link && (*link)->state.sequence < chunk->state.sequence)
+		link = &(*link)->next;
+	chunk->next = *link;
+	*link = chunk;
+	if (!chunk->next)
+		log->newest = chunk;
+	log->live_chunks++;
+}
+
+int pecos_log_adopt(struct pecos_log *log, const struct pecos_epochs *epochs, __u32 index,
+		    struct pecos_log_chunk *chunk)
+{
+	int err = pecos_log_chunk_read(log->place, index, chunk);
+
+	if (err)
+		return err;
+	if (chunk->state.greatest_valid_till > epochs->state.persisted)
+		return -EUCLEAN;
+	if (log->sequence < chunk->state.sequence)
+		log->sequence = chunk->state.sequence;
+	if (pecos_log_chunk_is_garbage(chunk, epochs->state.oldest_kept))
+		add_spare(log, chunk);
+	else
+		add_live(log, chunk);
+	return 0;
 }
 
 struct pecos_log_chunk *pecos_log_take_spare(struct pecos_log *log)
@@ -146,12 +180,7 @@ static int start_next_chunk(struct pecos_log *log)
 		.sequence = ++log->sequence,
 		.tail = PECOS_LOG_ENTRIES_OFFSET,
 	};
-	if (log->newest)
-		log->newest->next = chunk;
-	else
-		log->oldest = chunk;
-	log->newest = chunk;
-	log->live_chunks++;
+	add_live(log, chunk);
 	return 0;
 }
 
@@ -165,15 +194,13 @@ static bool is_all_zero(const void *bytes, __u32 length)
 	return !word;
 }
 
-int pecos_log_append(struct pecos_log *log, struct pecos_undo_entry *entry, const void *old)
+static int append_entry(struct pecos_log *log, struct pecos_undo_entry *entry, const void *old)
 {
 	struct pecos_medium *medium = log->place->medium;
+	__u32 size = pecos_entry_size(entry);
 	struct pecos_log_state *state;
 	__u64 offset;
-	__u32 size;
 
-	entry->kind = is_all_zero(old, entry->length) ? PECOS_ENTRY_ZEROS : PECOS_ENTRY_BYTES;
-	size = pecos_entry_size(entry);
 	if (size > room_in_newest(log)) {
 		int err = start_next_chunk(log);
 
@@ -190,9 +217,28 @@ int pecos_log_append(struct pecos_log *log, struct pecos_undo_entry *entry, cons
 
 	state->tail += size;
 	state->greatest_valid_till = entry->valid_till;
+	state->appended_ns = log->now_ns;
 	log->bytes_appended += size;
 	log->uncommitted = true;
 	return 0;
+}
+
+int pecos_log_append(struct pecos_log *log, struct pecos_undo_entry *entry, const void *old)
+{
+	entry->kind = is_all_zero(old, entry->length) ? PECOS_ENTRY_ZEROS : PECOS_ENTRY_BYTES;
+	return append_entry(log, entry, old);
+}
+
+int pecos_log_mark(struct pecos_log *log, __u64 epoch, __u64 previous_cut_ns)
+{
+	struct pecos_undo_entry mark = {
+		.offset = previous_cut_ns,
+		.valid_from = epoch - 1,
+		.valid_till = epoch,
+		.kind = PECOS_ENTRY_MARK,
+	};
+
+	return append_entry(log, &mark, "");
 }
 
 int pecos_log_commit(struct pecos_log *log)
@@ -212,7 +258,7 @@ void pecos_log_collect(struct pecos_log *log, __u64 oldest_kept)
 
 		log->oldest = chunk->next;
 		log->live_chunks--;
-		pecos_log_add_spare(log, chunk);
+		add_spare(log, chunk);
 	}
 	if (!log->oldest)
 		log->newest = NULL;

@@ -61,12 +61,14 @@ struct pecos_log {
 	__u32 live_chunks, spare_chunks;
 	__u64 sequence;
 	__u64 bytes_appended;
+	__u64 now_ns; /* the wall clock, which the host keeps up to date */
 	bool uncommitted;
 };
 
 void pecos_log_init(struct pecos_log *log, const struct pecos_place *place);
-/* @chunk must be garbage. */
-void pecos_log_add_spare(struct pecos_log *log, struct pecos_log_chunk *chunk);
+/* Takes up a chunk. -EUCLEAN if it has something to undo, as none has once recovery is done. */
+int pecos_log_adopt(struct pecos_log *log, const struct pecos_epochs *epochs, __u32 index,
+		    struct pecos_log_chunk *chunk);
 struct pecos_log_chunk *pecos_log_take_spare(struct pecos_log *log);
 
 /* How many entries of @length old bytes fit into an empty chunk. */
@@ -79,6 +81,8 @@ __u32 pecos_log_shortfall(const struct pecos_log *log, __u64 entries, __u32 leng
  * pecos_log_commit() has succeeded: the cache may evict them at any time.
  */
 int pecos_log_append(struct pecos_log *log, struct pecos_undo_entry *entry, const void *old);
+/* The first entry of each epoch: it dates the epoch before. */
+int pecos_log_mark(struct pecos_log *log, __u64 epoch, __u64 previous_cut_ns);
 int pecos_log_commit(struct pecos_log *log);
 
 /* Turns garbage into spare chunks. @oldest_kept must be durable. */

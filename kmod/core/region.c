@@ -40,7 +40,8 @@ int pecos_descriptor_read(struct pecos_medium *medium, __u32 chunk_shift, __u32 
 	if (!pecos_name_is_valid(descriptor->name, length) ||
 	    !pecos_timing_is_valid(descriptor->epoch_ns, descriptor->acs_gap) ||
 	    descriptor->size == 0 || descriptor->size % PECOS_PAGE_SIZE ||
-	    descriptor->size > pecos_max_region_size(chunk_shift) || descriptor->mode & ~0777U)
+	    descriptor->size > pecos_max_region_size(chunk_shift) || descriptor->mode & ~0777U ||
+	    descriptor->flags & ~PECOS_REGION_INCOMPLETE)
 		return -EUCLEAN;
 	return 0;
 }
@@ -75,15 +76,9 @@ int pecos_epochs_read(const struct pecos_place *place, struct pecos_epochs *epoc
 	return 0;
 }
 
-int pecos_epochs_persist(const struct pecos_place *place, struct pecos_epochs *epochs, __u64 epoch,
-			 __u64 now_ns)
+int pecos_epochs_commit(const struct pecos_place *place, struct pecos_epochs *epochs,
+			struct pecos_epoch_record state)
 {
-	struct pecos_epoch_record state = {
-		.region_id = place->id,
-		.persisted = epoch,
-		.oldest_kept = epoch,
-		.persisted_ns = now_ns,
-	};
 	int err = pecos_record_commit(place->medium, &epochs->record, &state);
 
 	if (!err)

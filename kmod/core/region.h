@@ -42,9 +42,9 @@ struct pecos_epochs {
 void pecos_epochs_create(const struct pecos_place *place, __u64 now_ns);
 int pecos_epochs_read(const struct pecos_place *place, struct pecos_epochs *epochs);
 
-/* Commits PersistedEID. All that @epoch wrote to home must have been flushed, or logged again. */
-int pecos_epochs_persist(const struct pecos_place *place, struct pecos_epochs *epochs, __u64 epoch,
-			 __u64 now_ns);
+/* All that the persisted epoch in @state wrote to home must have been flushed, or logged again. */
+int pecos_epochs_commit(const struct pecos_place *place, struct pecos_epochs *epochs,
+			struct pecos_epoch_record state);
 
 PECOS_END_C
 

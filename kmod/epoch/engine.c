@@ -62,6 +62,7 @@ int pecos_region_prepare(struct pecos_region *region, u32 first, u32 count)
 
 	if (direct->error)
 		return -EIO;
+	direct->log.now_ns = ktime_get_coarse_real_ns();
 	if (count > BATCH_PAGES && pecos_direct_shortfall(direct, first, count))
 		return -ENOSPC;
 	for (; first < end && !err; first += BATCH_PAGES) {
@@ -74,8 +75,11 @@ int pecos_region_prepare(struct pecos_region *region, u32 first, u32 count)
 
 	/* Asking at half the live size keeps the daemon ahead of a fast writer. */
 	if (direct->log.live_chunks != live_before &&
-	    direct->log.spare_chunks < max(LOW_SPARE_CHUNKS, direct->log.live_chunks / 2))
+	    direct->log.spare_chunks < max(LOW_SPARE_CHUNKS, direct->log.live_chunks / 2)) {
 		pecos_ask_daemon(direct->place.slot);
+		if (region->cut_owner && !pecos_daemon_is_present())
+			pecos_region_hurry(region);
+	}
 	start_ticking(region);
 	return 0;
 }
@@ -97,12 +101,14 @@ static int cut_locked(struct pecos_region *region, enum pecos_cut_when when)
 		return 0;
 	if (dirty)
 		pecos_region_write_protect(region);
+	direct->log.now_ns = ktime_get_real_ns();
 	err = pecos_direct_cut(direct);
 	if (err)
 		return note_result(region, false, err);
 
 	pause = ktime_get_ns() - start;
 	region->empty_cut_wanted = false;
+	region->epoch_denied = false;
 	WRITE_ONCE(region->owner_should_cut, false);
 	region->cuts++;
 	region->pause_last_ns = pause;
@@ -157,7 +163,8 @@ int pecos_region_persist(struct pecos_region *region, u64 epoch)
 			mutex_lock(&region->lock);
 		}
 		had_failed = direct->error;
-		err = pecos_direct_persist(direct, epoch, ktime_get_real_ns());
+		direct->log.now_ns = ktime_get_real_ns();
+		err = pecos_direct_persist(direct, epoch);
 		err = note_result(region, had_failed, err);
 		if (!err)
 			trace_pecos_persist(pecos_region_name(region), epoch,
@@ -261,6 +268,7 @@ void pecos_region_remove_writer(struct pecos_region *region, struct file *file)
 	if (region->cut_owner == file) {
 		undo_executing_epoch(region);
 		region->cut_owner = NULL;
+		region->epoch_denied = false;
 	}
 	/* With no one left to write, there is nothing to gain by waiting. */
 	if (!--region->writers)
@@ -323,6 +331,7 @@ void pecos_engine_start(struct pecos_region *region)
 	init_rwsem(&region->cut_gate);
 	mutex_init(&region->scan_lock);
 	mutex_init(&region->lock);
+	INIT_LIST_HEAD(&region->readers);
 	init_waitqueue_head(&region->changed);
 	hrtimer_init(&region->timer, CLOCK_MONOTONIC, HRTIMER_MODE_REL);
 	region->timer.function = on_timer;

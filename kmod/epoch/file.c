@@ -9,6 +9,7 @@
 
 struct opener {
 	struct pecos_region *region;
+	struct pecos_reader reader;
 	u64 watched_epoch;
 };
 
@@ -41,6 +42,7 @@ static int region_open(struct inode *inode, struct file *file)
 	}
 
 	*opener = (struct opener){ .region = region, .watched_epoch = U64_MAX };
+	INIT_LIST_HEAD(&opener->reader.link);
 	file->private_data = opener;
 	file->f_mapping = region->inode->i_mapping;
 	file->f_mode |= FMODE_ATOMIC_POS;
@@ -49,11 +51,13 @@ static int region_open(struct inode *inode, struct file *file)
 
 static int region_release(struct inode *inode, struct file *file)
 {
-	struct pecos_region *region = region_of(file);
+	struct opener *opener = file->private_data;
+	struct pecos_region *region = opener->region;
 
+	pecos_reader_unpin(region, &opener->reader);
 	if (file->f_mode & FMODE_WRITE)
 		pecos_region_remove_writer(region, file);
-	kfree(file->private_data);
+	kfree(opener);
 	/* Last: from here on the region may be detached. */
 	atomic_dec_return_release(&region->openers);
 	return 0;
@@ -61,13 +65,13 @@ static int region_release(struct inode *inode, struct file *file)
 
 static loff_t region_llseek(struct file *file, loff_t offset, int whence)
 {
-	return fixed_size_llseek(file, offset, whence, region_of(file)->direct.place.size);
+	return fixed_size_llseek(file, offset, whence, pecos_region_size(region_of(file)));
 }
 
 /* Shortens @iter to what lies inside the region, and returns that length. */
 static size_t clip_to_region(const struct kiocb *iocb, struct iov_iter *iter)
 {
-	u64 size = region_of(iocb->ki_filp)->direct.place.size;
+	u64 size = pecos_region_size(region_of(iocb->ki_filp));
 
 	iov_iter_truncate(iter, (u64)iocb->ki_pos < size ? size - iocb->ki_pos : 0);
 	return iov_iter_count(iter);
@@ -76,12 +80,12 @@ static size_t clip_to_region(const struct kiocb *iocb, struct iov_iter *iter)
 /* The unchecked copies, as in the pmem driver: hardened usercopy knows nothing of DAX pages. */
 static ssize_t transfer(struct kiocb *iocb, struct iov_iter *iter)
 {
-	const struct pecos_place *place = &region_of(iocb->ki_filp)->direct.place;
+	const struct pecos_region *region = region_of(iocb->ki_filp);
 	ssize_t done = 0;
 
 	while (iov_iter_count(iter)) {
-		void *home =
-			pecos_pool_address(place->medium, pecos_home_offset(place, iocb->ki_pos));
+		void *home = page_address(pecos_region_page(region, iocb->ki_pos)) +
+			     offset_in_page(iocb->ki_pos);
 		size_t piece =
 			min_t(size_t, iov_iter_count(iter), PAGE_SIZE - offset_in_page(home));
 		size_t copied = iov_iter_rw(iter) == WRITE ? _copy_from_iter(home, piece, iter)
@@ -241,7 +245,8 @@ static long report_status(struct pecos_region *region, void __user *argument)
 static long region_ioctl(struct file *file, unsigned int command, unsigned long address)
 {
 	void __user *argument = (void __user *)address;
-	bool writable = file->f_mode & FMODE_WRITE;
+	struct pecos_reader *reader = &((struct opener *)file->private_data)->reader;
+	bool readable = file->f_mode & FMODE_READ, writable = file->f_mode & FMODE_WRITE;
 
 	switch (command) {
 	case PECOS_IOC_STATUS:
@@ -249,6 +254,10 @@ static long region_ioctl(struct file *file, unsigned int command, unsigned long 
 	case PECOS_IOC_WAIT:
 	case PECOS_IOC_WATCH:
 		return await_epoch(file, command, argument);
+	case PECOS_IOC_PIN:
+		return readable ? pecos_reader_pin(region_of(file), reader, argument) : -EBADF;
+	case PECOS_IOC_NEXT_ENTRY:
+		return readable ? pecos_reader_next(region_of(file), reader, argument) : -EBADF;
 	case PECOS_IOC_CUT:
 	case PECOS_IOC_SYNC:
 		return writable ? end_epoch(file, command, argument) : -EBADF;

@@ -89,13 +89,12 @@ static vm_fault_t on_write_fault(struct vm_fault *vmf)
 static vm_fault_t on_fault(struct vm_fault *vmf)
 {
 	struct pecos_region *region = vmf->vma->vm_private_data;
-	const struct pecos_place *place = &region->direct.place;
 	struct page *page;
 	vm_fault_t result;
 
 	if (vmf->pgoff >= pecos_region_pages(region))
 		return VM_FAULT_SIGBUS;
-	page = pecos_pool_page(place->medium, pecos_home_offset(place, vmf->pgoff << PAGE_SHIFT));
+	page = pecos_region_page(region, vmf->pgoff << PAGE_SHIFT);
 
 	/* Read-only: the kernel keeps vm_page_prot so wherever there is a pfn_mkwrite. */
 	result = vmf_insert_pfn(vmf->vma, vmf->address, page_to_pfn(page));

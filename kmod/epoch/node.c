@@ -24,7 +24,7 @@ static u64 kernel_bytes(const struct pecos_region *region)
 
 	return sizeof(*region) + PAGE_SIZE + log_chunks * sizeof(struct pecos_log_chunk) +
 	       PAGE_ALIGN((pecos_region_pages(region) + 1ULL) * sizeof(*direct->tags)) +
-	       pecos_home_chunks(PECOS_CHUNK_SHIFT, direct->place.size) * sizeof(*region->home);
+	       region->home->capacity * sizeof(u32);
 }
 
 void pecos_region_status(struct pecos_region *region, struct pecos_status *status)
@@ -37,6 +37,10 @@ void pecos_region_status(struct pecos_region *region, struct pecos_status *statu
 		.executing_epoch = direct->epochs.executing,
 		.written_epoch = pecos_direct_committed(direct) + pecos_direct_is_dirty(direct),
 		.persisted_epoch = direct->epochs.state.persisted,
+		.persisted_ns = direct->epochs.state.persisted_ns,
+		.oldest_epoch = direct->epochs.state.oldest_kept,
+		.keep_epochs = direct->retention.keep_epochs,
+		.keep_ns = direct->retention.keep_ns,
 		.epoch_ns = region->epoch_ns,
 		.acs_gap = region->acs_gap,
 		.error = -direct->error,
@@ -104,6 +108,10 @@ static struct attribute *region_attrs[] = {
 	COUNTER(executing_epoch),
 	COUNTER(written_epoch),
 	COUNTER(persisted_epoch),
+	COUNTER(persisted_ns),
+	COUNTER(oldest_epoch),
+	COUNTER(keep_epochs),
+	COUNTER(keep_ns),
 	SETTING(epoch_ns),
 	SETTING(acs_gap),
 	COUNTER(error),

@@ -27,10 +27,26 @@
 #include "pool.h"
 #include "uapi/pecos_ioctl.h"
 
+/* The pool chunk of each chunk of a region. Those who take no lock may still be using an older one.
+ */
+struct pecos_home {
+	struct pecos_home *older;
+	u32 capacity;
+	u32 chunks[];
+};
+
+/* An open file's place in the log; see PECOS_IOC_PIN. */
+struct pecos_reader {
+	struct list_head link;
+	u64 pinned;
+	const struct pecos_log_chunk *chunk;
+	u32 position;
+};
+
 struct pecos_region {
 	struct device device;
 	struct inode *inode; /* every open file shares its list of mappings */
-	u32 *home;
+	struct pecos_home *home;
 	kuid_t uid;
 	kgid_t gid;
 	umode_t mode;
@@ -56,6 +72,9 @@ struct pecos_region {
 	u64 scan_target;
 	u64 announced_epoch; /* the persisted epoch, for those who read it without the lock */
 
+	struct list_head readers;
+
+	bool epoch_denied;
 	u32 space_waiters, chunks_wanted;
 	unsigned long space_changes, denials;
 
@@ -68,9 +87,23 @@ static inline const char *pecos_region_name(const struct pecos_region *region)
 	return dev_name(&region->device);
 }
 
+/* These need no lock: a region only grows, and its home is in place before its size says so. */
+static inline u64 pecos_region_size(const struct pecos_region *region)
+{
+	return smp_load_acquire(&region->direct.place.size);
+}
+
 static inline u32 pecos_region_pages(const struct pecos_region *region)
 {
-	return region->direct.place.size >> PAGE_SHIFT;
+	return pecos_region_size(region) >> PAGE_SHIFT;
+}
+
+static inline struct page *pecos_region_page(const struct pecos_region *region, u64 offset)
+{
+	u64 chunk = smp_load_acquire(&region->home)->chunks[offset >> PECOS_CHUNK_SHIFT];
+
+	return pecos_pool_page(region->direct.place.medium,
+			       chunk << PECOS_CHUNK_SHIFT | offset % PECOS_CHUNK_SIZE);
 }
 
 /* attach.c. The callers hold pecos_regions_lock. */
@@ -111,9 +144,17 @@ int pecos_region_make_room(struct pecos_region *region, u32 first, u32 count);
 int pecos_region_supply(struct pecos_region *region, u32 index);
 int pecos_region_reclaim(struct pecos_region *region, u32 *index);
 void pecos_region_deny(struct pecos_region *region);
+int pecos_region_shed(struct pecos_region *region);
 void pecos_region_drop_log(struct pecos_region *region);
 /* With ->lock held. */
 void pecos_region_announce(struct pecos_region *region);
+
+/* reader.c */
+long pecos_reader_pin(struct pecos_region *region, struct pecos_reader *reader,
+		      u64 __user *argument);
+long pecos_reader_next(struct pecos_region *region, struct pecos_reader *reader,
+		       void __user *argument);
+void pecos_reader_unpin(struct pecos_region *region, struct pecos_reader *reader);
 
 /* mapping.c */
 int pecos_region_mmap(struct pecos_region *region, struct vm_area_struct *vma);

@@ -24,7 +24,8 @@ int pecos_region_supply(struct pecos_region *region, u32 index)
 	chunk = kmalloc(sizeof(*chunk), GFP_KERNEL);
 
 	mutex_lock(&region->lock);
-	err = chunk ? pecos_direct_add_chunk(&region->direct, index, chunk) : -ENOMEM;
+	err = chunk ? pecos_log_adopt(&region->direct.log, &region->direct.epochs, index, chunk)
+		    : -ENOMEM;
 	if (!err)
 		pecos_region_announce(region);
 	mutex_unlock(&region->lock);
@@ -79,6 +80,18 @@ void pecos_region_deny(struct pecos_region *region)
 	mutex_unlock(&region->lock);
 }
 
+int pecos_region_shed(struct pecos_region *region)
+{
+	int err;
+
+	mutex_lock(&region->lock);
+	err = pecos_direct_shed(&region->direct);
+	if (err != -EAGAIN)
+		pecos_region_announce(region);
+	mutex_unlock(&region->lock);
+	return err;
+}
+
 /* Whether cutting now, and so emptying the whole log, would leave room for @count pages. */
 static bool cut_makes_room(const struct pecos_region *region, u32 count)
 {
@@ -86,7 +99,7 @@ static bool cut_makes_room(const struct pecos_region *region, u32 count)
 	u64 chunks = log->live_chunks + log->spare_chunks;
 
 	return !region->cut_owner && pecos_direct_is_dirty(&region->direct) &&
-	       count <= chunks * pecos_log_entries_per_chunk(log, PAGE_SIZE);
+	       count < chunks * pecos_log_entries_per_chunk(log, PAGE_SIZE);
 }
 
 /* One try at getting nearer to room. Drops ->lock meanwhile. */
@@ -94,14 +107,21 @@ static int seek_room(struct pecos_region *region, u32 count, unsigned long denia
 {
 	struct pecos_direct *direct = &region->direct;
 	u64 committed = pecos_direct_committed(direct);
-	bool unpersisted = committed > direct->epochs.state.persisted;
-	bool may_cut = cut_makes_room(region, count);
+	/* While history holds the oldest chunk, persisting frees nothing. */
+	bool history = pecos_can_shed(&direct->log, &direct->epochs);
+	bool unpersisted = !history && committed > direct->epochs.state.persisted;
+	bool may_cut = !history && cut_makes_room(region, count);
 	unsigned long changes = region->space_changes;
 	int err;
 
+	/* The daemon would rather give more chunks than lose history, so it decides if it can. */
+	if (history && !pecos_daemon_is_present())
+		return pecos_direct_shed(direct);
 	if (unpersisted || may_cut) {
 		region->early_persists++;
-	} else if (region->denials != denials) {
+	} else if (!history && (region->denials != denials || region->epoch_denied)) {
+		/* An owner that goes on after the error need not wait for it on every page. */
+		region->epoch_denied = region->cut_owner;
 		pr_warn_ratelimited(
 			"region %s: epoch %llu is too large for the log, and the pool has no more room; epoch %llu is intact\n",
 			pecos_region_name(region), committed + 1, committed);

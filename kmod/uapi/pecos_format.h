@@ -66,11 +66,13 @@ struct pecos_pool_state {
 	__u32 chunks;
 	__u32 flags;
 	__u64 unsafe_shutdowns;
-	__u8 reserved[108];
+	__u32 most_chunks; /* how far a pool file may grow; 0 for no limit */
+	__u8 reserved[104];
 	__u32 checksum;
 };
 PECOS_PIN(pecos_pool_state, flags, 4);
 PECOS_PIN(pecos_pool_state, unsafe_shutdowns, 8);
+PECOS_PIN(pecos_pool_state, most_chunks, 16);
 PECOS_PIN(pecos_pool_state, checksum, 124);
 PECOS_PIN_SIZE(pecos_pool_state, 128);
 
@@ -84,6 +86,8 @@ PECOS_PIN_SIZE(pecos_pool_state, 128);
 #define PECOS_MAX_EPOCH_NS 10000000000ULL
 #define PECOS_MAX_ACS_GAP 64U
 
+#define PECOS_REGION_INCOMPLETE 1U /* an import is filling it; it is removed after a crash */
+
 struct pecos_descriptor {
 	char name[PECOS_NAME_MAX + 1];
 	__u64 id; /* random; ties the epoch record and the log to this region */
@@ -94,7 +98,10 @@ struct pecos_descriptor {
 	__u32 uid;
 	__u32 gid;
 	__u32 mode;
-	__u8 reserved[76];
+	__u32 flags;
+	__u32 keep_epochs; /* history: so many epochs before the persisted one */
+	__u64 keep_ns; /* and every epoch that was the latest within this time */
+	__u8 reserved[60];
 	__u32 checksum;
 };
 PECOS_PIN(pecos_descriptor, id, 64);
@@ -105,6 +112,9 @@ PECOS_PIN(pecos_descriptor, acs_gap, 96);
 PECOS_PIN(pecos_descriptor, uid, 100);
 PECOS_PIN(pecos_descriptor, gid, 104);
 PECOS_PIN(pecos_descriptor, mode, 108);
+PECOS_PIN(pecos_descriptor, flags, 112);
+PECOS_PIN(pecos_descriptor, keep_epochs, 116);
+PECOS_PIN(pecos_descriptor, keep_ns, 120);
 PECOS_PIN(pecos_descriptor, checksum, 188);
 PECOS_PIN_SIZE(pecos_descriptor, 192);
 
@@ -140,18 +150,21 @@ struct pecos_log_state {
 	__u64 region_id;
 	__u64 sequence; /* orders the chunks of one log */
 	__u64 greatest_valid_till; /* 0 in an empty chunk */
+	__u64 appended_ns; /* when the last entry was written */
 	__u32 tail; /* where the committed entries end; what follows is ignored */
-	__u8 reserved[32];
+	__u8 reserved[24];
 	__u32 checksum;
 };
 PECOS_PIN(pecos_log_state, sequence, 8);
 PECOS_PIN(pecos_log_state, greatest_valid_till, 16);
-PECOS_PIN(pecos_log_state, tail, 24);
+PECOS_PIN(pecos_log_state, appended_ns, 24);
+PECOS_PIN(pecos_log_state, tail, 32);
 PECOS_PIN(pecos_log_state, checksum, 60);
 PECOS_PIN_SIZE(pecos_log_state, 64);
 
 #define PECOS_ENTRY_BYTES 1U /* the old bytes follow */
 #define PECOS_ENTRY_ZEROS 2U /* the old bytes were all zero, and nothing follows */
+#define PECOS_ENTRY_MARK 3U /* covers nothing; offset is the time at which valid_from was cut */
 #define PECOS_ENTRY_ALIGN 32U
 
 /* Covers a multiple of PECOS_ENTRY_ALIGN bytes within one page. */

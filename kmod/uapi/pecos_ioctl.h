@@ -9,6 +9,8 @@
 #include <linux/ioctl.h>
 #include <linux/types.h>
 
+#include "pecos_format.h"
+
 #define PECOS_REGION_FOLDER "/dev/pecos"
 #define PECOS_CONTROL_NODE "/dev/pecos-control"
 #define PECOS_IOC_MAGIC 0xBE
@@ -19,6 +21,10 @@ struct pecos_status {
 	__u64 executing_epoch;
 	__u64 written_epoch;
 	__u64 persisted_epoch;
+	__u64 persisted_ns;
+	__u64 oldest_epoch;
+	__u64 keep_epochs;
+	__u64 keep_ns;
 	__u64 epoch_ns;
 	__u64 acs_gap;
 	__u64 error;
@@ -38,7 +44,7 @@ struct pecos_status {
 	__u64 pause_last_ns;
 	__u64 pause_max_ns;
 	__u64 pause_total_ns;
-	__u64 reserved[17];
+	__u64 reserved[13];
 };
 
 struct pecos_timing {
@@ -54,6 +60,25 @@ struct pecos_timing {
 #define PECOS_IOC_WAIT _IOW(PECOS_IOC_MAGIC, 0x02, __u64)
 /* Makes poll() on this open file give POLLPRI once the epoch is persisted. EINVAL as above. */
 #define PECOS_IOC_WATCH _IOW(PECOS_IOC_MAGIC, 0x03, __u64)
+
+/* On a region that is open for reading; EBADF otherwise. */
+
+struct pecos_read_entry {
+	struct pecos_undo_entry entry;
+	__u8 old[PECOS_PAGE_SIZE];
+};
+
+/*
+ * Keeps the log back to the kept epoch that is nearest to the argument, and returns that epoch. The
+ * pin lasts until this open file is closed or pins again, or until a writer needs the room.
+ */
+#define PECOS_IOC_PIN _IOWR(PECOS_IOC_MAGIC, 0x08, __u64)
+/*
+ * Returns the entries beyond the pinned epoch, oldest first. Read the region, then these until
+ * ENODATA: where the first entry for each byte is laid over what was read, that is the pinned
+ * epoch. ESTALE if there is no pin, or a writer has broken it.
+ */
+#define PECOS_IOC_NEXT_ENTRY _IOR(PECOS_IOC_MAGIC, 0x09, struct pecos_read_entry)
 
 /* On a region that is open for writing; EBADF otherwise. */
 
@@ -106,7 +131,7 @@ struct pecos_slot_status {
 #define PECOS_CTL_ATTACH _IOW(PECOS_IOC_MAGIC, 0x43, __u32)
 /* Persists a region and removes its node. EBUSY if it is open. */
 #define PECOS_CTL_DETACH _IOW(PECOS_IOC_MAGIC, 0x44, __u32)
-/* Reads the owner and mode from the descriptor again. */
+/* Reads the descriptor again, for the owner, mode, history and a larger size. */
 #define PECOS_CTL_REFRESH _IOW(PECOS_IOC_MAGIC, 0x45, __u32)
 #define PECOS_CTL_STATUS _IOWR(PECOS_IOC_MAGIC, 0x46, struct pecos_slot_status)
 /* Returns a region whose log runs low, or EAGAIN. poll() gives POLLIN while there is one. */
@@ -119,5 +144,7 @@ struct pecos_slot_status {
 #define PECOS_CTL_DENY _IOW(PECOS_IOC_MAGIC, 0x4a, __u32)
 /* Starts to persist all that may be persisted, and returns at once. */
 #define PECOS_CTL_HURRY _IOW(PECOS_IOC_MAGIC, 0x4b, __u32)
+/* Gives up the oldest chunk of history. EAGAIN if there is none. */
+#define PECOS_CTL_SHED _IOW(PECOS_IOC_MAGIC, 0x4c, __u32)
 
 #endif /* PECOS_UAPI_IOCTL_H */

@@ -3,13 +3,47 @@
 
 #include <fcntl.h>
 #include <linux/magic.h>
+#include <sys/resource.h>
 #include <sys/stat.h>
+#include <sys/statvfs.h>
 #include <sys/vfs.h>
 #include <unistd.h>
 
 #include "support/fail.hpp"
+#include "support/units.hpp"
 
 namespace pecos::media {
+namespace {
+
+/// After a failed write the kernel keeps the pages and calls them clean. The next opener would
+/// believe bytes that are not on the disk.
+void forget_cached_pages(const FileDescriptor& file) {
+    const int code = errno;
+    ::posix_fadvise(file.get(), 0, 0, POSIX_FADV_DONTNEED);
+    errno = code;
+}
+
+}  // namespace
+
+void allocate_file(const FileDescriptor& file, std::uint64_t size) {
+    const struct stat before = file.status();
+    const auto refuse_above = [&](std::uint64_t room, const char* limit) {
+        if (size > room)
+            fail(ErrorKind::no_space, "no space for {} at {}: {} allows {}", format_size(size),
+                 file.name(), limit, format_size(room));
+    };
+    // Asking the kernel instead would fill the disk before it fails, or raise SIGXFSZ.
+    if (struct statvfs disk{}; ::fstatvfs(file.get(), &disk) == 0 && disk.f_blocks != 0)
+        refuse_above(disk.f_bavail * disk.f_frsize + before.st_blocks * 512, "its filesystem");
+    if (rlimit limit{}; ::getrlimit(RLIMIT_FSIZE, &limit) == 0)
+        refuse_above(limit.rlim_cur, "the file size limit");
+
+    const std::uint64_t allocated = before.st_blocks * 512 >= before.st_size ? before.st_size : 0;
+    const int code =
+        size > allocated ? ::posix_fallocate(file.get(), allocated, size - allocated) : 0;
+    if (::ftruncate(file.get(), code == 0 ? size : before.st_size) != 0 || code != 0)
+        throw system_error(code != 0 ? code : errno, "cannot allocate " + file.name());
+}
 
 Durability durability_of_file(const FileDescriptor& file) {
     struct statfs filesystem {};
@@ -24,16 +58,24 @@ void sync_file(const FileDescriptor& file, bool& failed) {
         fail(ErrorKind::io, "cannot sync {}: an earlier write to it failed", file.name());
     if (::fdatasync(file.get()) != 0) {
         failed = true;
+        forget_cached_pages(file);
         fail_errno("cannot sync {}", file.name());
     }
 }
 
 FileMedium::FileMedium(FileDescriptor file)
-    : file_(std::move(file)), durability_(durability_of_file(file_)) {
-    struct stat status {};
-    if (::fstat(file_.get(), &status) != 0)
-        fail_errno("cannot examine {}", file_.name());
-    size_ = status.st_size;
+    : file_(std::move(file)),
+      size_(file_.status().st_size),
+      durability_(durability_of_file(file_)) {}
+
+void FileMedium::grow(std::uint64_t size) {
+    allocate_file(file_, size);
+    size_ = size;
+}
+
+void FileMedium::latch_failure() {
+    failed_ = true;
+    forget_cached_pages(file_);
 }
 
 void FileMedium::load(std::uint64_t offset, std::span<std::byte> bytes) {
@@ -46,7 +88,7 @@ void FileMedium::store(std::uint64_t offset, std::span<const std::byte> bytes) {
     try {
         file_.write_at(offset, bytes);
     } catch (const Error&) {
-        failed_ = true;
+        latch_failure();
         throw;
     }
 }

@@ -27,7 +27,9 @@ struct Pmem2Object {
 
 void check_pmem2(int result, const char* action, const FileDescriptor& file) {
     if (result != 0)
-        fail(ErrorKind::failed, "cannot {} {}: {}", action, file.name(), pmem2_errormsg());
+        fail(ErrorKind::failed, "cannot {} {}: {}", action, file.name(),
+             *pmem2_errormsg() != 0 ? pmem2_errormsg()
+                                    : "it is neither a regular file nor device DAX");
 }
 
 Health read_health(pmem2_source* source, const FileDescriptor& file) {
@@ -55,7 +57,21 @@ void MappedMedium::Unmap::operator()(pmem2_map* map) const {
     pmem2_map_delete(&map);
 }
 
-MappedMedium::MappedMedium(FileDescriptor file) : file_(std::move(file)) {
+MappedMedium::MappedMedium(FileDescriptor file, bool growable)
+    : file_(std::move(file)), growable_(growable) {
+    map_file();
+}
+
+void MappedMedium::grow(std::uint64_t size) {
+    if (!growable_)
+        return Medium::grow(size);
+    allocate_file(file_, size);
+    // On a DAX filesystem no fence covers the file's own size.
+    sync_file(file_, failed_);
+    map_file();
+}
+
+void MappedMedium::map_file() {
     Pmem2Object<pmem2_source, pmem2_source_delete> source;
     Pmem2Object<pmem2_config, pmem2_config_delete> config;
     check_pmem2(pmem2_source_from_fd(&source.pointer, file_.get()), "map", file_);
@@ -76,10 +92,7 @@ MappedMedium::MappedMedium(FileDescriptor file) : file_(std::move(file)) {
         copy_ = pmem2_get_memcpy_fn(map);
     }
 
-    struct stat status {};
-    if (::fstat(file_.get(), &status) != 0)
-        fail_errno("cannot examine {}", file_.name());
-    durability_ = S_ISCHR(status.st_mode) ? Durability::disk : durability_of_file(file_);
+    durability_ = S_ISCHR(file_.status().st_mode) ? Durability::disk : durability_of_file(file_);
     if (durability_ != Durability::none && flushes_cache_lines()) {
         durability_ = Durability::persistent_memory;
         health_ = read_health(source.pointer, file_);
@@ -113,7 +126,8 @@ void MappedMedium::stream(std::uint64_t offset, std::span<const std::byte> bytes
     if (!flushes_cache_lines())
         return store(offset, bytes);
     check_range(offset, bytes.size());
-    copy_(&bytes_[offset], bytes.data(), bytes.size(), PMEM2_F_MEM_NODRAIN);
+    copy_(&bytes_[offset], bytes.data(), bytes.size(),
+          PMEM2_F_MEM_NODRAIN | PMEM2_F_MEM_NONTEMPORAL);
 }
 
 void MappedMedium::flush(std::uint64_t offset, std::uint64_t length) {
@@ -123,9 +137,9 @@ void MappedMedium::flush(std::uint64_t offset, std::uint64_t length) {
 }
 
 void MappedMedium::fence() {
-    if (flushes_cache_lines())
+    if (flushes_cache_lines() && !failed_)
         drain_();
-    else if (durability_ != Durability::none)
+    else if (durability_ != Durability::none || failed_)
         sync_file(file_, failed_);
 }
 

@@ -16,7 +16,8 @@ namespace pecos::media {
 /// PMEM2_FORCE_GRANULARITY=CACHE_LINE asks libpmem2 for the instructions anyway.
 class MappedMedium final : public Medium {
 public:
-    explicit MappedMedium(FileDescriptor file);
+    /// Growing moves the mapping, so it is only for those who keep no pointer into it.
+    explicit MappedMedium(FileDescriptor file, bool growable = false);
 
     /// Stores through this span are store()s.
     [[nodiscard]] std::span<std::byte> bytes() const { return bytes_; }
@@ -26,6 +27,8 @@ public:
     [[nodiscard]] std::uint64_t size() const override { return bytes_.size(); }
     [[nodiscard]] Durability durability() const override { return durability_; }
     [[nodiscard]] Health health() const override { return health_; }
+    [[nodiscard]] bool can_grow() const override { return growable_; }
+    void grow(std::uint64_t size) override;
 
     void load(std::uint64_t offset, std::span<std::byte> bytes) override;
     void store(std::uint64_t offset, std::span<const std::byte> bytes) override;
@@ -38,7 +41,10 @@ private:
         void operator()(pmem2_map* map) const;
     };
 
+    void map_file();
+
     FileDescriptor file_;
+    bool growable_;
     std::unique_ptr<pmem2_map, Unmap> map_;
     std::span<std::byte> bytes_;
     Durability durability_ = Durability::none;

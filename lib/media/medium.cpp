@@ -8,6 +8,10 @@
 
 namespace pecos::media {
 
+void Medium::grow(std::uint64_t /*size*/) {
+    fail(ErrorKind::no_space, "{} cannot grow", name());
+}
+
 void Medium::stream_zeros(std::uint64_t offset, std::uint64_t length) {
     static constexpr std::array<std::byte, 65536> zeros{};
     for (std::uint64_t done = 0; done < length; done += zeros.size())

@@ -49,6 +49,10 @@ public:
     [[nodiscard]] virtual Durability durability() const = 0;
     [[nodiscard]] virtual Health health() const { return {}; }
 
+    [[nodiscard]] virtual bool can_grow() const { return false; }
+    /// The new size is durable after the next fence. ErrorKind::no_space changes nothing.
+    virtual void grow(std::uint64_t size);
+
     /// Throws ErrorKind::io where the bytes are poisoned or unreadable.
     virtual void load(std::uint64_t offset, std::span<std::byte> bytes) = 0;
     virtual void store(std::uint64_t offset, std::span<const std::byte> bytes) = 0;

@@ -10,16 +10,20 @@ namespace pecos::pool {
 namespace {
 
 template <typename Visit>
-void for_each_group(std::uint32_t chunk_shift, std::uint32_t chunks, const Visit& visit) {
+void for_each_group(std::uint32_t chunk_shift, std::uint64_t first, std::uint64_t end,
+                    const Visit& visit) {
     const std::uint64_t group = pecos_group_chunks(chunk_shift);
-    for (std::uint64_t first = 0; first < chunks; first += group)
-        visit(first, std::min(group, chunks - first));
+    for (std::uint64_t count = 0; first < end; first += count) {
+        count = std::min(group - first % group, end - first);
+        visit(first, count);
+    }
 }
 
 }  // namespace
 
-void ChunkTable::create(pecos_medium& host, std::uint32_t chunk_shift, std::uint32_t chunks) {
-    for_each_group(chunk_shift, chunks, [&](std::uint32_t first, std::uint32_t count) {
+void ChunkTable::create(pecos_medium& host, std::uint32_t chunk_shift, std::uint32_t start,
+                        std::uint32_t end) {
+    for_each_group(chunk_shift, start, end, [&](std::uint32_t first, std::uint32_t count) {
         std::vector<std::uint64_t> words(count);
         for (std::uint32_t copy = 0; copy < PECOS_TABLE_COPIES; ++copy) {
             const std::uint64_t offset = pecos_table_offset(chunk_shift, first, copy);
@@ -38,7 +42,7 @@ ChunkTable::ChunkTable(pecos_medium& host, std::uint32_t chunk_shift, std::uint3
              chunk < chunks && (chunk << chunk_shift) < bad.offset + bad.length; ++chunk)
             bad_[chunk] = true;
     }
-    for_each_group(chunk_shift, chunks, [&](std::uint32_t first, std::uint32_t count) {
+    for_each_group(chunk_shift, 0, chunks, [&](std::uint32_t first, std::uint32_t count) {
         read_group(first, count, notes);
     });
 }
@@ -91,12 +95,23 @@ void ChunkTable::read_group(std::uint32_t first, std::uint32_t count,
 void ChunkTable::settle() {
     for (const Chunk chunk : std::exchange(unsettled_, {}))
         assign(chunk, owner(chunk));
-    for_each_group(chunk_shift_, size(), [&](std::uint32_t first, std::uint32_t count) {
+    for_each_group(chunk_shift_, 0, size(), [&](std::uint32_t first, std::uint32_t count) {
         for (std::uint32_t copy = 0; copy < PECOS_TABLE_COPIES; ++copy) {
             const std::uint64_t offset = pecos_table_offset(chunk_shift_, first, copy);
             pecos_flush(&host_, offset, count * sizeof(std::uint64_t));
         }
     });
+}
+
+void ChunkTable::extend(std::uint32_t chunks) {
+    const std::uint32_t before = size();
+    owners_.resize(chunks);
+    available_.resize(chunks);
+    bad_.resize(chunks);
+    for (std::uint32_t chunk = before; chunk < chunks; ++chunk) {
+        if (!pecos_is_metadata_chunk(chunk_shift_, chunk))
+            make_available(chunk);
+    }
 }
 
 void ChunkTable::make_available(std::uint32_t chunk) {

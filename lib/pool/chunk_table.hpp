@@ -15,8 +15,9 @@ namespace pecos::pool {
 /// The allocator: who owns each chunk. Every change is one word, durable after the next fence.
 class ChunkTable {
 public:
-    /// Writes a table in which all is free.
-    static void create(pecos_medium& host, std::uint32_t chunk_shift, std::uint32_t chunks);
+    /// Writes the words of the chunks from `first` up to `end` as free.
+    static void create(pecos_medium& host, std::uint32_t chunk_shift, std::uint32_t first,
+                       std::uint32_t end);
 
     /// Reads only. Throws if both copies of a word are damaged; notes it if one is.
     ChunkTable(pecos_medium& host, std::uint32_t chunk_shift, std::uint32_t chunks,
@@ -24,6 +25,9 @@ public:
 
     /// Makes both copies agree with what was read, and flushes all of it.
     void settle();
+
+    /// Takes in the free chunks that create() has added.
+    void extend(std::uint32_t chunks);
 
     [[nodiscard]] std::uint32_t size() const { return owners_.size(); }
     /// PECOS_OWNER_FREE, or as pecos_owner() makes it.

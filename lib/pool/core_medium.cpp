@@ -7,11 +7,17 @@
 
 namespace {
 
+constexpr std::size_t most_gathered = 32768;
+
+/// What was gathered goes first.
 template <typename Write>
 void write_unless_failed(pecos_medium& host, const Write& write) noexcept {
     if (host.failure)
         return;
     try {
+        if (!host.gathered.empty())
+            host.medium.stream(host.gathered_at, host.gathered);
+        host.gathered.clear();
         write();
     } catch (...) {
         host.failure = std::current_exception();
@@ -60,6 +66,8 @@ __u32 pecos_crc32c(__u32 crc, const void* bytes, size_t length) {
 }
 
 int pecos_load(pecos_medium* host, __u64 offset, void* bytes, size_t length) {
+    if (offset < host->gathered_at + host->gathered.size() && host->gathered_at < offset + length)
+        write_unless_failed(*host, [] {});
     try {
         host->medium.load(offset, {static_cast<std::byte*>(bytes), length});
         return 0;
@@ -77,7 +85,20 @@ void pecos_store(pecos_medium* host, __u64 offset, const void* bytes, size_t len
 }
 
 void pecos_host_stream(pecos_medium* host, __u64 offset, const void* bytes, size_t length) {
-    write_unless_failed(*host, [&] { host->medium.stream(offset, span_of(bytes, length)); });
+    const auto span = span_of(bytes, length);
+    std::vector<std::byte>& gathered = host->gathered;
+    if (!gathered.empty() && offset == host->gathered_at + gathered.size() &&
+        length <= gathered.capacity() - gathered.size()) {
+        gathered.insert(gathered.end(), span.begin(), span.end());
+        return;
+    }
+    write_unless_failed(*host, [&] {
+        if (!host->gathers)
+            return host->medium.stream(offset, span);
+        gathered.reserve(most_gathered);
+        gathered.assign(span.begin(), span.end());
+        host->gathered_at = offset;
+    });
 }
 
 void pecos_host_flush(pecos_medium* host, __u64 offset, size_t length) {

@@ -10,7 +10,10 @@
 ///
 /// No exception may pass through the core's C frames, so they are kept here until check().
 struct pecos_medium {
-    explicit pecos_medium(pecos::media::Medium& wrapped) : medium(wrapped) {}
+    /// With `gather`, streams that follow one another reach the medium as one, before the next
+    /// fence.
+    explicit pecos_medium(pecos::media::Medium& wrapped, bool gather = false)
+        : medium(wrapped), gathers(gather) {}
 
     /// Throws the latched failure, if there is one; else throws for a negative errno.
     void check(int result) const;
@@ -19,6 +22,9 @@ struct pecos_medium {
     void zero(std::uint64_t offset, std::uint64_t length, bool as_store);
 
     pecos::media::Medium& medium;
+    bool gathers;
+    std::uint64_t gathered_at = 0;
+    std::vector<std::byte> gathered;
     std::exception_ptr failure;
     std::string last_read_error;
 };

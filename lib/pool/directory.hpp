@@ -23,6 +23,9 @@ struct Region {
     std::string damage;
 
     [[nodiscard]] bool has_descriptor() const { return descriptor.size != 0; }
+    [[nodiscard]] bool is_incomplete() const {
+        return (descriptor.flags & PECOS_REGION_INCOMPLETE) != 0;
+    }
 };
 
 struct Directory {

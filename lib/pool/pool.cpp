@@ -1,70 +1,14 @@
 // SPDX-License-Identifier: MIT
+// Making, opening, growing and closing a pool. pool_regions.cpp has the rest of the class.
 #include "pool/pool.hpp"
 
 #include <uuid/uuid.h>
 #include <algorithm>
-#include <random>
 
-#include "kmod/core/log.h"
 #include "support/fail.hpp"
-#include "support/text.hpp"
 #include "support/units.hpp"
 
 namespace pecos::pool {
-namespace {
-
-std::uint64_t random_region_id() {
-    std::random_device device;
-    return std::uniform_int_distribution<std::uint64_t>(1)(device);
-}
-
-void check_ownership(const Ownership& ownership) {
-    if ((ownership.mode & ~0777U) != 0)
-        fail(ErrorKind::invalid, "{:#o} is not a mode from 0 to 0777", ownership.mode);
-    if (ownership.uid == UINT32_MAX || ownership.gid == UINT32_MAX)
-        fail(ErrorKind::invalid, "{} is not a user or group id", UINT32_MAX);
-}
-
-void put_ownership(pecos_descriptor& descriptor, const Ownership& ownership) {
-    descriptor.uid = ownership.uid;
-    descriptor.gid = ownership.gid;
-    descriptor.mode = ownership.mode;
-}
-
-Region region_from_spec(const RegionSpec& spec, Slot slot) {
-    Region region;
-    region.slot = slot;
-    region.name = spec.name;
-    region.record = {pecos_descriptor_offset(raw(slot)), sizeof(pecos_descriptor), PECOS_NO_RECORD};
-    pecos_descriptor& descriptor = region.descriptor;
-    spec.name.copy(descriptor.name, PECOS_NAME_MAX);
-    descriptor.id = spec.id ? *spec.id : random_region_id();
-    descriptor.size = (spec.size + PECOS_PAGE_SIZE - 1) / PECOS_PAGE_SIZE * PECOS_PAGE_SIZE;
-    descriptor.created_ns = spec.created_ns;
-    descriptor.epoch_ns = spec.epoch.count();
-    descriptor.acs_gap = spec.acs_gap;
-    put_ownership(descriptor, spec.ownership);
-    return region;
-}
-
-}  // namespace
-
-void check_region_name(std::string_view name) {
-    if (!pecos_name_is_valid(name.data(), name.size()))
-        fail(ErrorKind::invalid,
-             "{} is not a region name: use 1 to {} letters, digits, '_', '.' and '-', and start "
-             "with neither '.' nor '-'",
-             quote(name), PECOS_NAME_MAX);
-}
-
-void check_timing(std::chrono::nanoseconds epoch, std::uint64_t acs_gap) {
-    if (acs_gap > PECOS_MAX_ACS_GAP)
-        fail(ErrorKind::invalid, "an ACS gap of {} is outside the range 0 to {}", acs_gap,
-             PECOS_MAX_ACS_GAP);
-    if (!pecos_timing_is_valid(epoch.count(), acs_gap))
-        fail(ErrorKind::invalid, "an epoch of {} is outside the range 1 ms to 10 s",
-             format_duration(epoch));
-}
 
 void Pool::format(media::Medium& medium, const PoolSpec& spec) {
     const std::uint64_t chunks = medium.size() >> spec.chunk_shift;
@@ -79,7 +23,7 @@ void Pool::format(media::Medium& medium, const PoolSpec& spec) {
     pecos_stream_zeros(&host, 0, PECOS_DIRECTORY_OFFSET);
     host.check(pecos_fence(&host));
     create_directory(host, spec.chunk_shift);
-    ChunkTable::create(host, spec.chunk_shift, chunks);
+    ChunkTable::create(host, spec.chunk_shift, 0, chunks);
 
     pecos_superblock identity{};
     identity.chunk_shift = spec.chunk_shift;
@@ -90,6 +34,9 @@ void Pool::format(media::Medium& medium, const PoolSpec& spec) {
         uuid_generate(identity.uuid);
     pecos_pool_state state{};
     state.chunks = chunks;
+    if (spec.max_size != 0)
+        state.most_chunks =
+            std::clamp<std::uint64_t>(spec.max_size >> spec.chunk_shift, chunks, UINT32_MAX);
     Superblock::create(host, identity, state);
 }
 
@@ -170,154 +117,37 @@ std::string Pool::uuid() const {
     return text.data();
 }
 
-const Region* Pool::find(std::string_view name) const {
-    const Region* nameless = nullptr;
-    for (const auto& [slot, region] : regions()) {
-        if (region.name == name)
-            return &region;
-        if (!region.has_descriptor())
-            nameless = &region;
-    }
-    check_region_name(name);
-    // Saying "none" here would let a program start afresh as if it had never stored anything.
-    if (nameless != nullptr)
-        fail(ErrorKind::damaged,
-             "cannot tell whether {0} has a region {1}: the name of region {2} is lost to damage; "
-             "to give that one up: pecos region remove {2}",
-             this->name(), quote(name), nameless->name);
-    return nullptr;
+std::uint32_t Pool::most_chunks() const {
+    const std::uint32_t limit = superblock_.state().most_chunks;
+    return std::max(table_.size(), !host_.medium.can_grow() ? 0 : limit != 0 ? limit : UINT32_MAX);
 }
 
-const Region& Pool::region(std::string_view name) const {
-    const Region* found = find(name);
-    if (found == nullptr)
-        fail(ErrorKind::not_found, "{} has no region {}", this->name(), quote(name));
-    return *found;
-}
-
-pecos_place Pool::place(const Region& region) {
-    if (!region.damage.empty())
-        fail(ErrorKind::damaged, "region {} cannot be used: {}", quote(region.name), region.damage);
-    return {.medium = &host_,
-            .home = region.home.data(),
-            .id = region.descriptor.id,
-            .size = region.descriptor.size,
-            .slot = raw(region.slot),
-            .chunk_shift = chunk_shift()};
-}
-
-Slot Pool::free_slot() const {
-    std::uint32_t slot = 0;
-    while (regions().contains(Slot{slot}))
-        ++slot;
-    return Slot{slot};
-}
-
-std::uint32_t Pool::chunks_needed(const RegionSpec& spec) const {
-    check_region_name(spec.name);
-    check_timing(spec.epoch, spec.acs_gap);
-    check_ownership(spec.ownership);
-    if (spec.size == 0 || spec.size > pecos_max_region_size(chunk_shift()))
-        fail(ErrorKind::invalid, "a region's size must be from 1 byte to {}, not {}",
-             format_size(pecos_max_region_size(chunk_shift())), format_size(spec.size));
-    if (find(spec.name) != nullptr)
-        fail(ErrorKind::exists, "{} already has a region {}", name(), quote(spec.name));
-    return pecos_home_chunks(chunk_shift(), spec.size) + 1;
-}
-
-void Pool::check_room_for(const RegionSpec& spec) const {
-    const std::uint32_t needed = chunks_needed(spec);
-    const std::uint64_t room = table_.available() + directory_.orphans.size();
-    if (regions().size() == pecos_slot_count(chunk_shift()))
-        fail(ErrorKind::no_space, "{} is full: it has {} regions, which is the limit", name(),
-             regions().size());
-    if (needed > room)
-        fail(ErrorKind::no_space,
-             "{} is too full for region {}: with its log it needs {}, and {} is free", name(),
-             quote(spec.name), format_size(needed * chunk_size()),
-             format_size(room * chunk_size()));
-}
-
-const Region& Pool::create_region(const RegionSpec& spec, const Progress& progress) {
-    require_writable();
-    check_room_for(spec);
-    Region region = region_from_spec(spec, free_slot());
-    std::vector<Chunk> home = table_.reserve(chunks_needed(spec));
-    region.log = {home.back()};
-    home.pop_back();
-    for (const Chunk chunk : home) {
-        pecos_stream_zeros(&host_, raw(chunk) * chunk_size(), chunk_size());
-        table_.assign(chunk, pecos_owner(raw(region.slot), region.home.size()));
-        region.home.push_back(raw(chunk));
-        if (progress)
-            progress();
-    }
-    const pecos_place where = place(region);
-    pecos_epochs_create(&where, spec.created_ns);
-    pecos_log_chunk_create(&where, raw(region.log[0]));
-    table_.assign(region.log[0], pecos_owner(where.slot, PECOS_OWNER_LOG));
-
-    // Until this commit the slot is free, and the chunks are orphans that the next opening frees.
-    host_.check(pecos_record_commit(&host_, &region.record, &region.descriptor));
-    return directory_.regions.emplace(region.slot, std::move(region)).first->second;
-}
-
-void Pool::remove_region(Slot slot) {
-    require_writable();
-    const Region& region = regions().at(slot);
-    pecos_word_write(&host_, pecos_descriptor_offset(raw(slot)), PECOS_NO_RECORD);
-    host_.check(pecos_fence(&host_));
-
-    for (const std::uint32_t chunk : region.home)
-        table_.release(Chunk{chunk});
-    for (const Chunk chunk : region.log)
-        table_.release(chunk);
-    // Or the slot's next region could inherit these chunks.
-    host_.check(pecos_fence(&host_));
-    directory_.regions.erase(slot);
-}
-
-void Pool::set_ownership(Slot slot, const Ownership& ownership) {
-    require_writable();
-    check_ownership(ownership);
-    Region& region = directory_.regions.at(slot);
-    put_ownership(region.descriptor, ownership);
-    host_.check(pecos_record_commit(&host_, &region.record, &region.descriptor));
-}
-
-std::vector<Chunk> Pool::add_log_chunks(Slot slot, std::uint32_t most) {
-    require_writable();
-    Region& region = directory_.regions.at(slot);
-    const pecos_place where = place(region);
-    std::vector<Chunk> chunks = table_.reserve(most);
-    if (chunks.empty())
-        return chunks;
-
-    for (const Chunk chunk : chunks)
-        pecos_log_chunk_create(&where, raw(chunk));
-    // A chunk that the table calls log must never show anything else as its state.
-    host_.check(pecos_fence(&host_));
-    for (const Chunk chunk : chunks)
-        table_.assign(chunk, pecos_owner(where.slot, PECOS_OWNER_LOG));
-    host_.check(pecos_fence(&host_));
-    region.log.insert(region.log.end(), chunks.begin(), chunks.end());
-    return chunks;
-}
-
-void Pool::free_log_chunks(Slot slot, std::span<const Chunk> chunks) {
-    require_writable();
-    if (chunks.empty())
+void Pool::make_available(std::uint32_t chunks) {
+    const std::uint64_t size = table_.size();
+    if (chunks <= table_.available() || size == most_chunks())
         return;
-    const std::uint32_t log_owner = pecos_owner(raw(slot), PECOS_OWNER_LOG);
-    for (const Chunk chunk : chunks) {
-        if (raw(chunk) >= table_.size() || table_.owner(chunk) != log_owner)
-            fail(ErrorKind::invalid, "chunk {} is not in the log of slot {}", raw(chunk),
-                 raw(slot));
-        table_.release(chunk);
+    const std::uint64_t lacking = chunks - table_.available();
+    const std::uint64_t for_tables = lacking / (pecos_group_chunks(chunk_shift()) - 1) + 1;
+    const auto grow_by = [&](std::uint64_t more) {
+        const std::uint64_t wanted = std::min<std::uint64_t>(size + more, most_chunks());
+        // A growth that a crash interrupted may have left the medium large enough.
+        if (host_.medium.size() < wanted * chunk_size())
+            host_.medium.grow(wanted * chunk_size());
+        return wanted;
+    };
+
+    pecos_pool_state state = superblock_.state();
+    try {
+        // By an eighth at least, so that growing is rare.
+        state.chunks = grow_by(std::max(lacking + for_tables, size / 8));
+    } catch (const Error& error) {
+        if (error.kind() != ErrorKind::no_space)
+            throw;
+        state.chunks = grow_by(lacking + for_tables);
     }
-    host_.check(pecos_fence(&host_));
-    std::erase_if(directory_.regions.at(slot).log,
-                  [&](Chunk chunk) { return table_.owner(chunk) != log_owner; });
+    ChunkTable::create(host_, chunk_shift(), size, state.chunks);
+    superblock_.commit(state);
+    table_.extend(state.chunks);
 }
 
 }  // namespace pecos::pool

@@ -15,6 +15,8 @@ struct PoolSpec {
     std::optional<std::array<std::uint8_t, 16>> uuid = std::nullopt;
     std::uint64_t created_ns = wall_clock_ns();
     std::uint32_t chunk_shift = PECOS_CHUNK_SHIFT;
+    /// How far a file may grow; 0 for no limit.
+    std::uint64_t max_size = 0;
 };
 
 struct Ownership {
@@ -25,6 +27,14 @@ struct Ownership {
     bool operator==(const Ownership&) const = default;
 };
 
+/// An epoch is kept while either wants it.
+struct History {
+    std::uint32_t epochs = 0;
+    std::chrono::nanoseconds age{};
+
+    bool operator==(const History&) const = default;
+};
+
 struct RegionSpec {
     std::string name;
     /// Rounded up to whole pages.
@@ -32,6 +42,9 @@ struct RegionSpec {
     Ownership ownership = {};
     std::chrono::nanoseconds epoch = std::chrono::milliseconds(100);
     std::uint32_t acs_gap = 0;
+    History history = {};
+    /// For an import: it does not outlive a crash until Pool::complete_region().
+    bool incomplete = false;
     /// Random unless given.
     std::optional<std::uint64_t> id = std::nullopt;
     std::uint64_t created_ns = wall_clock_ns();
@@ -67,10 +80,15 @@ public:
 
     [[nodiscard]] std::string name() const { return host_.medium.name(); }
     [[nodiscard]] const media::Medium& medium() const { return host_.medium; }
+    [[nodiscard]] media::Medium& medium() { return host_.medium; }
     [[nodiscard]] std::string uuid() const;
     [[nodiscard]] const pecos_superblock& identity() const { return superblock_.identity(); }
     [[nodiscard]] std::uint64_t chunk_size() const { return std::uint64_t{1} << chunk_shift(); }
     [[nodiscard]] const ChunkTable& table() const { return table_; }
+    /// How far it may grow, disk space aside.
+    [[nodiscard]] std::uint32_t most_chunks() const;
+    /// Changes whenever someone opens the pool for writing, grows it or closes it.
+    [[nodiscard]] std::uint32_t generation() const { return superblock_.generation(); }
     /// Damage that cost nothing, as found on opening.
     [[nodiscard]] const std::vector<std::string>& notes() const { return notes_; }
     /// Whether the last one to open it for writing never closed it.
@@ -94,9 +112,17 @@ public:
     /// The region reads as zeros and has one log chunk. `progress` may add and free log chunks.
     const Region& create_region(const RegionSpec& spec, const Progress& progress = {});
     void remove_region(Slot slot);
+    /// The new bytes are zeros in every epoch. Moves `Region::home`. Never shrinks it.
+    void grow_region(Slot slot, std::uint64_t size, const Progress& progress = {});
     void set_ownership(Slot slot, const Ownership& ownership);
+    void set_history(Slot slot, const History& history);
+    /// Gives an incomplete region its name. What was streamed to its home is durable first.
+    void complete_region(Slot slot, const std::string& name);
+    /// No engine may be using them.
+    void remove_incomplete_regions();
 
-    /// Gives the region up to `most` more log chunks, as many as are free.
+    /// Gives the region up to `most` more log chunks, as many as are free. If none is, a file
+    /// grows.
     std::vector<Chunk> add_log_chunks(Slot slot, std::uint32_t most);
     /// The chunks must be garbage, and no engine may hold them.
     void free_log_chunks(Slot slot, std::span<const Chunk> chunks);
@@ -106,6 +132,13 @@ private:
     [[nodiscard]] std::uint32_t checked_chunk_count() const;
     [[nodiscard]] std::optional<std::string> detect_unsafe_shutdown() const;
     [[nodiscard]] Slot free_slot() const;
+    void check_name_is_free(const std::string& name) const;
+    void check_region_size(std::uint64_t size) const;
+    void check_room(std::uint32_t chunks, const std::string& region) const;
+    /// Grows the medium if it must and can. Throws if the disk refuses.
+    void make_available(std::uint32_t chunks);
+    void extend_home(Region& region, std::span<const Chunk> chunks, const Progress& progress);
+    void commit_descriptor(Region& region);
     void settle();
     void mark_in_use(bool in_use);
     void require_writable() const;

@@ -6,7 +6,6 @@
 #include <sys/file.h>
 #include <sys/mman.h>
 #include <sys/stat.h>
-#include <sys/statvfs.h>
 #include <sys/sysmacros.h>
 #include <unistd.h>
 #include <algorithm>
@@ -21,13 +20,6 @@ namespace pecos::pool {
 namespace {
 
 constexpr std::uint64_t standard_chunk = std::uint64_t{1} << PECOS_CHUNK_SHIFT;
-
-struct stat status_of(const FileDescriptor& file) {
-    struct stat status {};
-    if (::fstat(file.get(), &status) != 0)
-        fail_errno("cannot examine {}", file.name());
-    return status;
-}
 
 /// By path and before opening: opening a FIFO or a strange device may block or have effects.
 void refuse_unsuitable(const std::string& path) {
@@ -74,7 +66,7 @@ std::optional<std::string> signature_on(media::Medium& medium) {
 }
 
 bool holds_data(const FileDescriptor& file) {
-    const std::uint64_t size = status_of(file).st_size;
+    const std::uint64_t size = file.status().st_size;
     std::vector<std::byte> block;
     for (off_t at = 0; (at = ::lseek(file.get(), at, SEEK_DATA)) >= 0; at += block.size()) {
         block.resize(std::min(MiB, size - at));
@@ -91,42 +83,63 @@ void refuse_to_overwrite(const FileDescriptor& file) {
         return;
     pecos_medium host(*medium);
     auto content = Superblock::is_present(host) ? "a pool" : signature_on(*medium);
-    if (!content && S_ISREG(status_of(file).st_mode) && holds_data(file))
+    if (!content && S_ISREG(file.status().st_mode) && holds_data(file))
         content = "data";
     if (content)
         fail(ErrorKind::exists, "{} already holds {}; to destroy it, add --force", file.name(),
              *content);
 }
 
-/// Allocates every block now, so that a full disk shows here and not in the middle of an epoch.
-void allocate_file(const FileDescriptor& file, std::uint64_t size) {
-    const struct stat before = status_of(file);
-    struct statvfs disk {};
-    if (::fstatvfs(file.get(), &disk) == 0 && disk.f_blocks != 0) {
-        const std::uint64_t room = disk.f_bavail * disk.f_frsize + before.st_blocks * 512;
-        if (size > room)
-            fail(ErrorKind::no_space, "no space for a pool of {} at {}: {} is free",
-                 format_size(size), file.name(), format_size(room));
-    }
-    const int code = ::posix_fallocate(file.get(), 0, size);
-    if (::ftruncate(file.get(), code == 0 ? size : before.st_size) != 0 || code != 0)
-        throw system_error(code != 0 ? code : errno, "cannot allocate " + file.name());
+void sync_folder(const std::filesystem::path& folder) {
+    if (::fsync(FileDescriptor::open(folder, O_RDONLY | O_DIRECTORY).get()) != 0)
+        fail_errno("cannot sync {}", folder.string());
 }
 
-void format_file(const FileDescriptor& file, std::optional<std::uint64_t> size) {
-    const std::uint64_t asked = size.value_or(status_of(file).st_size);
-    if (!size && asked == 0)
+void format_file(const FileDescriptor& file, const CreateOptions& options) {
+    const std::uint64_t asked = options.size.value_or(file.status().st_size);
+    if (!options.size && asked == 0)
         fail(ErrorKind::invalid, "a pool in a new file needs a size, such as --size 1G");
+    if (asked > UINT32_MAX * standard_chunk || (options.max_size != 0 && options.max_size < asked))
+        fail(ErrorKind::invalid, "a pool of {} would be larger than its limit", format_size(asked));
     const std::uint64_t rounded = (asked + standard_chunk - 1) / standard_chunk * standard_chunk;
     if (rounded < Pool::fewest_chunks * standard_chunk)
         fail(ErrorKind::invalid, "a pool needs at least {}, not {}",
              format_size(Pool::fewest_chunks * standard_chunk), format_size(asked));
-    allocate_file(file, rounded);
-    Pool::format(*medium_for(file.duplicate()));
+    media::allocate_file(file, rounded);
+    Pool::format(*medium_for(file.duplicate()), {.max_size = options.max_size});
+}
 
-    const auto folder = std::filesystem::canonical(file.name()).parent_path();
-    if (::fsync(FileDescriptor::open(folder, O_RDONLY | O_DIRECTORY).get()) != 0)
-        fail_errno("cannot sync {}", folder.string());
+/// The file gets its name only when it is a whole pool. False if the filesystem cannot do that.
+bool create_unnamed(const std::filesystem::path& folder, const std::string& path,
+                    const CreateOptions& options) {
+    const int fd = ::open(folder.c_str(), O_TMPFILE | O_RDWR | O_CLOEXEC, 0600);
+    if (fd < 0 && errno == EOPNOTSUPP)
+        return false;
+    const FileDescriptor file(fd, path);
+    format_file(file, options);
+    if (::linkat(AT_FDCWD, file.own_path().c_str(), AT_FDCWD, path.c_str(), AT_SYMLINK_FOLLOW) !=
+            0 ||
+        ::fsync(fd) != 0)
+        fail_errno("cannot create {}", path);
+    return true;
+}
+
+void create_new_file(const std::string& path, const CreateOptions& options) {
+    const auto folder =
+        std::filesystem::weakly_canonical(std::filesystem::absolute(path)).parent_path();
+    // A mistyped device name must not become a file in RAM.
+    if (folder == "/dev")
+        fail(ErrorKind::not_found, "there is no device {}", path);
+    if (!create_unnamed(folder, path, options)) {
+        FileDescriptor::open(path, O_RDWR | O_CREAT | O_EXCL);
+        try {
+            format_file(open_locked(path, Access::read_write), options);
+        } catch (const Error&) {
+            ::unlink(path.c_str());
+            throw;
+        }
+    }
+    sync_folder(folder);
 }
 
 void format_device(const FileDescriptor& file, std::optional<std::uint64_t> size) {
@@ -140,10 +153,14 @@ void format_device(const FileDescriptor& file, std::optional<std::uint64_t> size
 
 }  // namespace
 
-FileDescriptor open_locked(const std::string& path, Access access) {
+FileDescriptor open_unlocked(const std::string& path, Access access) {
     refuse_unsuitable(path);
+    return FileDescriptor::open(path, access == Access::read_only ? O_RDONLY : O_RDWR);
+}
+
+FileDescriptor open_locked(const std::string& path, Access access) {
     const bool writing = access != Access::read_only;
-    FileDescriptor file = FileDescriptor::open(path, writing ? O_RDWR : O_RDONLY);
+    FileDescriptor file = open_unlocked(path, access);
     if (::flock(file.get(), (writing ? LOCK_EX : LOCK_SH) | LOCK_NB) == 0)
         return file;
     if (errno != EWOULDBLOCK)
@@ -163,33 +180,26 @@ bool is_same_pool(const std::string& path, const std::string& other_path) {
 }
 
 std::unique_ptr<media::Medium> medium_for(FileDescriptor file) {
-    if (S_ISCHR(status_of(file).st_mode))
+    if (S_ISCHR(file.status().st_mode))
         return std::make_unique<media::MappedMedium>(std::move(file));
     return std::make_unique<media::FileMedium>(std::move(file));
 }
 
-void create_pool(const std::string& path, std::optional<std::uint64_t> size, bool force) {
-    const bool is_new = !std::filesystem::exists(std::filesystem::symlink_status(path));
-    if (is_new) {
-        // A mistyped device name must not become a file in RAM.
-        const auto folder =
-            std::filesystem::weakly_canonical(std::filesystem::absolute(path)).parent_path();
-        if (folder == "/dev")
-            fail(ErrorKind::not_found, "there is no device {}", path);
-        FileDescriptor::open(path, O_RDWR | O_CREAT | O_EXCL);
+void create_pool(const std::string& path, const CreateOptions& options) {
+    if (path.empty())
+        fail(ErrorKind::invalid, "a pool needs a path");
+    if (struct stat status{}; ::lstat(path.c_str(), &status) != 0) {
+        if (errno != ENOENT)
+            fail_errno("cannot create {}", path);
+        return create_new_file(path, options);
     }
     const FileDescriptor file = open_locked(path, Access::read_write);
-    if (!force)
+    if (!options.force)
         refuse_to_overwrite(file);
-    if (S_ISCHR(status_of(file).st_mode))
-        return format_device(file, size);
-    try {
-        format_file(file, size);
-    } catch (const Error&) {
-        if (is_new)
-            ::unlink(path.c_str());
-        throw;
-    }
+    if (S_ISCHR(file.status().st_mode))
+        format_device(file, options.size);
+    else
+        format_file(file, options);
 }
 
 }  // namespace pecos::pool

@@ -10,6 +10,8 @@
 // Pools by path: a device-DAX device or a regular file.
 namespace pecos::pool {
 
+/// Throws unless it is a regular file or a device-DAX device.
+FileDescriptor open_unlocked(const std::string& path, Access access);
 /// Opens and locks: shared for reading, exclusive for writing. Throws ErrorKind::busy at once.
 FileDescriptor open_locked(const std::string& path, Access access);
 
@@ -19,9 +21,16 @@ bool is_same_pool(const std::string& path, const std::string& other_path);
 /// Maps a device; reaches a file through system calls.
 std::unique_ptr<media::Medium> medium_for(FileDescriptor file);
 
-/// A file needs a `size` unless it has one; a device is used whole. Without `force` it refuses to
-/// overwrite a pool, a filesystem, or any file that is not all zeros.
-void create_pool(const std::string& path, std::optional<std::uint64_t> size, bool force);
+struct CreateOptions {
+    /// A file needs one unless it has one; a device is used whole.
+    std::optional<std::uint64_t> size = std::nullopt;
+    /// How far a file may grow; 0 for no limit.
+    std::uint64_t max_size = 0;
+    /// Overwrite a pool, a filesystem, or a file that is not all zeros.
+    bool force = false;
+};
+
+void create_pool(const std::string& path, const CreateOptions& options);
 
 /// An open pool with its lock and medium.
 class PoolFile {

@@ -45,8 +45,10 @@ void undo_chunk(const pecos_place& place, const Region& region, const LogSurvey:
     OldBytes old;
     for (auto position = live.to_undo.rbegin(); position != live.to_undo.rend(); ++position) {
         read_entry(place, region, live.chunk, *position, entry, old);
-        pecos_stream(place.medium, pecos_home_offset(&place, entry.offset), old.data(),
-                     entry.length);
+        if (entry.kind == PECOS_ENTRY_MARK)
+            continue;
+        const std::uint64_t home = pecos_home_offset(&place, entry.offset);
+        pecos_stream(place.medium, home, old.data(), entry.length);
     }
 }
 
@@ -58,21 +60,42 @@ void truncate_chunk(const pecos_place& place, LogSurvey::LiveChunk& live) {
     place.medium->check(pecos_record_commit(place.medium, &live.chunk.record, &state));
 }
 
-LogSurvey survey_chunks(const pecos_place& place, const Region& region) {
+pecos_epochs read_epochs(const pecos_place& place, const Region& region) {
     pecos_epochs epochs{};
     if (const int result = pecos_epochs_read(&place, &epochs))
         refuse_region(region, "its epoch record " + place.medium->explain(result));
-    LogSurvey survey;
-    survey.epochs = epochs.state;
-    sort_chunks(place, region, survey);
-    return survey;
+    return epochs;
+}
+
+template <typename Byte, typename Transfer>
+void for_each_home_piece(Pool& pool, const Region& region, std::uint64_t offset,
+                         std::span<Byte> bytes, const Transfer& transfer) {
+    const pecos_place place = pool.place(region);
+    if (offset > place.size || bytes.size() > place.size - offset)
+        fail(ErrorKind::invalid, "region {} ends at byte {}", quote(region.name), place.size);
+    while (!bytes.empty()) {
+        const std::size_t piece =
+            std::min(bytes.size(), pool.chunk_size() - offset % pool.chunk_size());
+        place.medium->check(
+            transfer(place.medium, pecos_home_offset(&place, offset), bytes.first(piece)));
+        bytes = bytes.subspan(piece);
+        offset += piece;
+    }
 }
 
 }  // namespace
 
+LogSurvey survey_chunks(Pool& pool, const Region& region) {
+    const pecos_place place = pool.place(region);
+    LogSurvey survey;
+    survey.epochs = read_epochs(place, region).state;
+    sort_chunks(place, region, survey);
+    return survey;
+}
+
 LogSurvey survey_log(Pool& pool, const Region& region, const Progress& progress) {
     const pecos_place place = pool.place(region);
-    LogSurvey survey = survey_chunks(place, region);
+    LogSurvey survey = survey_chunks(pool, region);
 
     pecos_undo_entry entry{};
     OldBytes old;
@@ -131,7 +154,7 @@ Recovery recover(Pool& pool, const Region& region, const Progress& progress) {
 }
 
 void collect_garbage(Pool& pool, const Region& region) {
-    LogSurvey survey = survey_chunks(pool.place(region), region);
+    LogSurvey survey = survey_chunks(pool, region);
     const auto sound = std::find_if(survey.garbage.begin(), survey.garbage.end(), [&](Chunk chunk) {
         return !pool.table().has_bad_block(chunk);
     });
@@ -140,18 +163,40 @@ void collect_garbage(Pool& pool, const Region& region) {
     pool.free_log_chunks(region.slot, survey.garbage);
 }
 
-void read_home(Pool& pool, const Region& region, std::uint64_t offset, std::span<std::byte> bytes) {
+Recovery rewind(Pool& pool, const Region& region, Epoch epoch) {
+    // First, so that damage is found before anything changes, and the log holds only history.
+    recover(pool, region);
     const pecos_place place = pool.place(region);
-    if (offset > place.size || bytes.size() > place.size - offset)
-        fail(ErrorKind::invalid, "region {} ends at byte {}", quote(region.name), place.size);
-    while (!bytes.empty()) {
-        const std::size_t piece =
-            std::min(bytes.size(), pool.chunk_size() - offset % pool.chunk_size());
-        place.medium->check(
-            pecos_load(place.medium, pecos_home_offset(&place, offset), bytes.data(), piece));
-        bytes = bytes.subspan(piece);
-        offset += piece;
-    }
+    pecos_epochs epochs = read_epochs(place, region);
+    pecos_epoch_record state = epochs.state;
+    if (raw(epoch) < state.oldest_kept || raw(epoch) > state.persisted)
+        fail(ErrorKind::not_found, "region {} has no epoch {}; it keeps {} to {}",
+             quote(region.name), raw(epoch), state.oldest_kept, state.persisted);
+
+    // From this commit on, any recovery finishes the rewind.
+    state.persisted = raw(epoch);
+    state.persisted_ns = wall_clock_ns();
+    place.medium->check(pecos_epochs_commit(&place, &epochs, state));
+    return recover(pool, region);
+}
+
+void read_home(Pool& pool, const Region& region, std::uint64_t offset, std::span<std::byte> bytes) {
+    for_each_home_piece(pool, region, offset, bytes,
+                        [](pecos_medium* host, std::uint64_t home, auto piece) {
+                            return pecos_load(host, home, piece.data(), piece.size());
+                        });
+}
+
+void fill_home(Pool& pool, const Region& region, std::uint64_t offset,
+               std::span<const std::byte> bytes) {
+    if (!region.is_incomplete())
+        fail(ErrorKind::invalid, "region {} may be written only through an engine",
+             quote(region.name));
+    for_each_home_piece(pool, region, offset, bytes,
+                        [](pecos_medium* host, std::uint64_t home, auto piece) {
+                            pecos_stream(host, home, piece.data(), piece.size());
+                            return 0;
+                        });
 }
 
 }  // namespace pecos::pool

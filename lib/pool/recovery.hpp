@@ -24,6 +24,9 @@ struct LogSurvey {
     std::uint64_t bytes_to_undo = 0;
 };
 
+/// Reads the epoch record and each chunk's state, but no entry. Throws ErrorKind::damaged.
+LogSurvey survey_chunks(Pool& pool, const Region& region);
+
 /// Checks the epoch record and every live entry, and writes nothing. Throws ErrorKind::damaged.
 LogSurvey survey_log(Pool& pool, const Region& region, const Progress& progress = {});
 
@@ -38,10 +41,18 @@ struct Recovery {
 /// If anything is damaged it throws before it has written a byte.
 Recovery recover(Pool& pool, const Region& region, const Progress& progress = {});
 
+/// Makes a kept epoch the persisted one, and forgets those after it. After a crash the region is
+/// as before the call, or as after it.
+Recovery rewind(Pool& pool, const Region& region, Epoch epoch);
+
 /// Frees a recovered region's garbage chunks, down to the one that every log keeps.
 void collect_garbage(Pool& pool, const Region& region);
 
 /// Reads home as it is now: the persisted epoch, if the region is recovered.
 void read_home(Pool& pool, const Region& region, std::uint64_t offset, std::span<std::byte> bytes);
+
+/// Writes to the home of an incomplete region, with no log.
+void fill_home(Pool& pool, const Region& region, std::uint64_t offset,
+               std::span<const std::byte> bytes);
 
 }  // namespace pecos::pool

@@ -37,6 +37,21 @@ FileDescriptor FileDescriptor::duplicate() const {
     return {::fcntl(fd_, F_DUPFD_CLOEXEC, 0), name_};
 }
 
+FileDescriptor FileDescriptor::reopen(int flags) const {
+    return {::open(own_path().c_str(), flags | O_CLOEXEC), name_};
+}
+
+std::string FileDescriptor::own_path() const {
+    return fmt::format("/proc/self/fd/{}", fd_);
+}
+
+struct stat FileDescriptor::status() const {
+    struct stat status {};
+    if (::fstat(fd_, &status) != 0)
+        fail_errno("cannot examine {}", name_);
+    return status;
+}
+
 std::size_t FileDescriptor::read_some(std::span<char> buffer) const {
     const ssize_t done = TEMP_FAILURE_RETRY(::read(fd_, buffer.data(), buffer.size()));
     if (done < 0)

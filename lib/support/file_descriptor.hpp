@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: MIT
 #pragma once
 
-#include <sys/types.h>
+#include <sys/stat.h>
 #include <cstddef>
 #include <cstdint>
 #include <span>
@@ -31,6 +31,11 @@ public:
     void close() noexcept;
     /// Another descriptor of the same open file.
     [[nodiscard]] FileDescriptor duplicate() const;
+    /// The same file opened anew, which shares neither locks nor an offset with this one.
+    [[nodiscard]] FileDescriptor reopen(int flags) const;
+    /// A path that leads to this file, even if it has no name.
+    [[nodiscard]] std::string own_path() const;
+    [[nodiscard]] struct stat status() const;
 
     /// Returns 0 only at the end of the file.
     std::size_t read_some(std::span<char> buffer) const;

@@ -74,8 +74,8 @@ TEST_F(ControlNode, BelievesOnlyWhatTheMediumBearsOut) {
     pecos_log log{};
     pecos_log_chunk chunk{};
     pecos_log_init(&log, &place);
-    ASSERT_EQ(pecos_log_chunk_read(&place, raw(second.log[0]), &chunk), 0);
-    pecos_log_add_spare(&log, &chunk);
+    const pecos_epochs epochs{};
+    ASSERT_EQ(pecos_log_adopt(&log, &epochs, raw(second.log[0]), &chunk), 0);
     pecos_undo_entry entry{0, 0, 1, 64, 0, 0};
     ASSERT_EQ(pecos_log_append(&log, &entry, std::string(64, 'x').data()) | pecos_log_commit(&log),
               0);

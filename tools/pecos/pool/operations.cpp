@@ -96,7 +96,7 @@ Json change_pool(const std::string& path, const Check& check, const Change& chan
 }  // namespace
 
 Json create_pool(const std::string& path, std::optional<std::uint64_t> size, bool force) {
-    pool::create_pool(path, size, force);
+    pool::create_pool(path, {.size = size, .force = force});
     return describe_stored_pool(*PoolFile(path, Access::read_only));
 }
 

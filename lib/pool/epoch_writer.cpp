@@ -1,0 +1,129 @@
+// SPDX-License-Identifier: MIT
+#include "pool/epoch_writer.hpp"
+
+#include <algorithm>
+#include <bit>
+
+#include "support/fail.hpp"
+#include "support/units.hpp"
+
+namespace pecos::pool {
+namespace {
+
+/// Calls `visit(offset, length)` for each run of lines.
+template <typename Visit>
+void for_each_run(std::uint64_t lines, const Visit& visit) {
+    while (lines != 0) {
+        const int first = std::countr_zero(lines);
+        visit(first * line_size, std::countr_one(lines >> first) * line_size);
+        lines &= lines + (std::uint64_t{1} << first);
+    }
+}
+
+}  // namespace
+
+EpochWriter::EpochWriter(Pool& pool, Slot slot)
+    : pool_(pool), region_(pool.regions().at(slot)), host_(pool.medium(), true) {
+    pecos_log_init(&log_, &place_);
+    refresh(0);
+    host_.check(pecos_epochs_read(&place_, &epochs_));
+    adopt(region_.log);
+}
+
+/// The region may have grown since the last call.
+void EpochWriter::refresh(std::uint64_t now_ns) {
+    place_ = pool_.place(region_);
+    place_.medium = &host_;
+    log_.now_ns = now_ns;
+}
+
+void EpochWriter::adopt(std::span<const Chunk> chunks) {
+    for (const Chunk chunk : chunks)
+        host_.check(pecos_log_adopt(&log_, &epochs_, raw(chunk), &chunks_.emplace_back()));
+}
+
+void EpochWriter::make_room() {
+    std::string refusal = pool_.name() + " is full";
+    try {
+        // More at once as the log grows, since each allocation costs two fences.
+        adopt(pool_.add_log_chunks(region_.slot, log_.live_chunks / 4 + 1));
+    } catch (const Error& error) {
+        if (error.kind() != ErrorKind::no_space)
+            throw;
+        refusal = error.what();
+    }
+    if (log_.spare_chunks != 0)
+        return;
+    const int result = pecos_shed(&log_, &epochs_);
+    if (result == -EAGAIN)
+        fail(ErrorKind::no_space, "epoch {} needs more than {} of log, and {}", epochs_.executing,
+             format_size(log_.live_chunks * pool_.chunk_size()), refusal);
+    host_.check(result);
+}
+
+template <typename Append>
+void EpochWriter::append_with_room(const Append& append) {
+    int result = append();
+    if (result == -ENOSPC) {
+        make_room();
+        result = append();
+    }
+    if (result != 0)
+        host_.check(result);
+}
+
+std::uint64_t EpochWriter::log_changes(const Page& page) {
+    alignas(line_size) std::array<std::byte, PECOS_PAGE_SIZE> old;
+    host_.check(
+        pecos_load(&host_, pecos_home_offset(&place_, page.offset), old.data(), old.size()));
+    const std::uint64_t changed = compare_(old.data(), page.bytes);
+    for_each_run(changed, [&](std::size_t at, std::size_t length) {
+        pecos_undo_entry entry{page.offset + at,
+                               epochs_.executing - 1,
+                               epochs_.executing,
+                               static_cast<__u16>(length),
+                               0,
+                               0};
+        append_with_room([&] { return pecos_log_append(&log_, &entry, &old[at]); });
+    });
+    return changed;
+}
+
+void EpochWriter::write_home(const Page& page, std::uint64_t changed) {
+    // A disk writes whole pages anyway, and a line that is written as it was cannot tear.
+    if (changed != 0 && pool_.medium().durability() == media::Durability::disk)
+        changed = ~std::uint64_t{0};
+    const std::uint64_t home = pecos_home_offset(&place_, page.offset);
+    for_each_run(changed, [&](std::size_t at, std::size_t length) {
+        pecos_stream(&host_, home + at, page.bytes + at, length);
+    });
+}
+
+void EpochWriter::write(std::span<const Page> pages, std::uint64_t now_ns) {
+    refresh(now_ns);
+    if (!std::exchange(marked_, true))
+        append_with_room(
+            [&] { return pecos_log_mark(&log_, epochs_.executing, epochs_.state.persisted_ns); });
+
+    std::vector<std::uint64_t> changes;
+    changes.reserve(pages.size());
+    for (const Page& page : pages)
+        changes.push_back(log_changes(page));
+    // The entries must be durable before home changes: the medium may keep the new bytes at any
+    // time.
+    host_.check(pecos_log_commit(&log_));
+    for (std::size_t i = 0; i < pages.size(); ++i)
+        write_home(pages[i], changes[i]);
+    host_.check(0);
+}
+
+void EpochWriter::persist(std::uint64_t now_ns, bool keep_log) {
+    refresh(now_ns);
+    const pecos_retention retention{region_.descriptor.keep_epochs, region_.descriptor.keep_ns,
+                                    keep_log ? 0 : PECOS_NOT_PINNED};
+    host_.check(pecos_persist(&log_, &epochs_, &retention, epochs_.executing));
+    ++epochs_.executing;
+    marked_ = false;
+}
+
+}  // namespace pecos::pool

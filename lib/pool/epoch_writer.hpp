@@ -1,0 +1,55 @@
+// SPDX-License-Identifier: MIT
+#pragma once
+
+#include <deque>
+
+#include "kmod/core/history.h"
+#include "pool/changed_lines.hpp"
+#include "pool/pool.hpp"
+
+namespace pecos::pool {
+
+/// The buffered engine's side of the pool: it logs the lines that an epoch changed, writes them in
+/// place, and commits. It is its own allocator and collector.
+///
+/// After an exception it must not be used again; the persisted epoch is then still intact.
+class EpochWriter {
+public:
+    struct Page {
+        std::uint64_t offset;
+        const std::byte* bytes;
+    };
+
+    /// The region must be recovered.
+    EpochWriter(Pool& pool, Slot slot);
+    EpochWriter(const EpochWriter&) = delete;
+
+    [[nodiscard]] Epoch persisted() const { return Epoch{epochs_.state.persisted}; }
+    [[nodiscard]] std::uint64_t bytes_logged() const { return log_.bytes_appended; }
+
+    /// Some of the pages of the epoch after the persisted one, as they were at its cut.
+    void write(std::span<const Page> pages, std::uint64_t now_ns);
+    /// Makes that epoch the persisted one. With `keep_log`, no entry becomes garbage.
+    void persist(std::uint64_t now_ns, bool keep_log = false);
+
+private:
+    void refresh(std::uint64_t now_ns);
+    void adopt(std::span<const Chunk> chunks);
+    void make_room();
+    template <typename Append>
+    void append_with_room(const Append& append);
+    std::uint64_t log_changes(const Page& page);
+    void write_home(const Page& page, std::uint64_t changed);
+
+    Pool& pool_;
+    const Region& region_;
+    pecos_medium host_;
+    pecos_place place_{};
+    pecos_epochs epochs_{};
+    pecos_log log_{};
+    std::deque<pecos_log_chunk> chunks_;
+    ComparePages compare_ = page_comparers().front();
+    bool marked_ = false;
+};
+
+}  // namespace pecos::pool
