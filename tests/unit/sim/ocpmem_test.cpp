@@ -30,6 +30,13 @@ TEST(Psm, AWriteReturnsEarlyAndIsDurableOnlyAfterAFlush) {
     EXPECT_EQ(one_dimm("", true).write(0, data, 0), line_transfer + pram_write);
 }
 
+TEST(Psm, AWriteWaitsOnlyForAFullQueue) {
+    Psm psm = one_dimm("nvm.write_queue=2");
+    EXPECT_EQ(psm.write(0, {}, 0), line_transfer);
+    EXPECT_EQ(psm.write(page_size, {}, 0), 2 * line_transfer);
+    EXPECT_EQ(psm.write(2 * page_size, {}, 0), 3 * pram_write);
+}
+
 TEST(Psm, AReadIsRebuiltAroundWhicheverDeviceIsBusy) {
     for (unsigned busy = 0; busy < 3; ++busy) {
         Psm psm = one_dimm();

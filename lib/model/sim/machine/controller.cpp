@@ -7,21 +7,11 @@ namespace {
 const Setting control_fences("control.fences", true,
                              "false makes the controller call writes durable before they are");
 
-/// Lets finished requests go, then waits until fewer than `places` are left.
-template <typename Places>
-Time wait_for_place(Places& busy, std::size_t places, Time now) {
-    for (; !busy.empty() && (busy.top() <= now || busy.size() >= places); busy.pop())
-        now = std::max(now, busy.top());
-    return now;
-}
-
 }  // namespace
 
 Controller::Controller(const Config& config, const DeviceSettings& device)
     : row_size_(config[device.row_size]),
-      read_places_(config[device.read_queue]),
-      write_places_(config[device.write_queue]),
-      drain_level_(write_places_ * config[device.drain_percent] / 100),
+      drain_level_(config[device.write_queue] * config[device.drain_percent] / 100),
       read_latency_(config[device.read_latency]),
       write_latency_(config[device.write_latency]),
       row_hit_latency_(config[device.row_hit_latency]),
@@ -30,6 +20,8 @@ Controller::Controller(const Config& config, const DeviceSettings& device)
       read_first_(config[device.scheduler] != 0),
       honest_(config[control_fences] != 0),
       banks_(config[device.banks]),
+      reading_(config[device.read_queue]),
+      writing_(config[device.write_queue]),
       meter_(config, device) {
     if (!std::has_single_bit(row_size_))
         config.reject({&device.row_size}, "a row's size must be a power of two");
@@ -53,10 +45,10 @@ Time Controller::read_rows(Address address, std::size_t size, Time now) {
 }
 
 Time Controller::read(Address address, std::size_t size, Time now, Traffic traffic) {
-    const Time turn = std::max(link_free_, wait_for_place(reading_, read_places_, now));
+    const Time turn = std::max(link_free_, reading_.wait(now));
     const Time transfer = take_link(size, turn) - turn;
     const Time done = read_rows(address, size, turn) + transfer;
-    reading_.push(done);
+    reading_.take(done);
     meter_.read(traffic, size, done - now);
     return done;
 }
@@ -76,7 +68,7 @@ void Controller::start_writes(Bank& bank, Time before) {
             return;
         const Time done = write_row(write.address, write.ready);
         medium.schedule(write.ticket, done - write_latency_, done);
-        writing_.push(done);
+        writing_.take(done);
         if (write.durable != nullptr)
             *write.durable = honest_ ? done : 0;
     }
@@ -89,10 +81,9 @@ void Controller::settle(Time now) {
 
 Time Controller::admit_write(Time now) {
     settle(now);
-    wait_for_place(writing_, never, now);
-    if (queued_ + writing_.size() >= drain_level_)
+    if (queued_ + writing_.taken_at(now) >= drain_level_)
         settle(never);
-    return wait_for_place(writing_, write_places_, now);
+    return writing_.wait(now);
 }
 
 Time Controller::post(const Write& write, Time now, Time* durable) {
@@ -124,7 +115,7 @@ Time Controller::write_rows(const Write& write, Time ready) {
         done = std::max(done, row_done);
         offset += size;
     }
-    writing_.push(done);
+    writing_.take(done);
     meter_.write(write.traffic, std::max(write.bytes.size(), line_size));
     return done;
 }

@@ -1,8 +1,6 @@
 // SPDX-License-Identifier: MIT
 #pragma once
 
-#include <queue>
-
 #include "model/sim/machine/device.hpp"
 #include "model/sim/machine/medium.hpp"
 
@@ -63,8 +61,6 @@ private:
         Address open_row = model::no_address;
         std::deque<Queued> writes;
     };
-    /// When each request that holds a place in a queue finishes.
-    using Places = std::priority_queue<Time, std::vector<Time>, std::greater<>>;
 
     Bank& bank_of(Address address) { return banks_[address / row_size_ % banks_.size()]; }
     Time admit_write(Time now);
@@ -74,7 +70,7 @@ private:
     Time write_row(Address address, Time ready);
     void start_writes(Bank& bank, Time before);
 
-    std::size_t row_size_, read_places_, write_places_, drain_level_;
+    std::size_t row_size_, drain_level_;
     Time read_latency_, write_latency_, row_hit_latency_, transfer_time_;
     bool open_page_, read_first_, honest_;
     std::vector<Bank> banks_;

@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: MIT
 #pragma once
 
+#include <queue>
+
 #include "model/sim/basics.hpp"
 #include "model/sim/config.hpp"
 #include "model/sim/stats.hpp"
@@ -25,6 +27,29 @@ extern const DeviceSettings dram_settings;
 
 /// How long a link takes over a line.
 Time line_transfer_time(const Config& config, const DeviceSettings& device);
+
+/// The places in a queue of requests, each taken until its request finishes.
+class Places {
+public:
+    explicit Places(std::size_t count) : count_(count) {}
+
+    void take(Time until) { taken_.push(until); }
+    std::size_t taken_at(Time now) {
+        while (!taken_.empty() && taken_.top() <= now)
+            taken_.pop();
+        return taken_.size();
+    }
+    /// When one is free.
+    Time wait(Time now) {
+        while (taken_at(now) >= count_)
+            now = taken_.top();
+        return now;
+    }
+
+private:
+    std::size_t count_;
+    std::priority_queue<Time, std::vector<Time>, std::greater<>> taken_;
+};
 
 /// The classes of PiCL's figure 12, and the program's own reads. A burst is one operation.
 enum class Traffic { demand, write_back, random, sequential };

@@ -63,6 +63,7 @@ Psm::Psm(const Config& config, bool baseline)
       leveller_(capacity_, config[psm_gap_interval], config[psm_seed]),
       dimm_free_(config[psm_dimms]),
       groups_(dimm_free_.size() * (dual_channel_ ? pairs_per_dimm : 1)),
+      pending_(config[nvm_settings.write_queue]),
       meter_(config, nvm_settings) {
     if (!std::has_single_bit(capacity_))
         config.reject({&psm_capacity}, "the capacity must be a power of two");
@@ -157,6 +158,7 @@ void Psm::close_row(Group& group, Time now) {
         if (std::exchange(last_access, place / access) != place / access)
             occupy_for_write(place, now);
         store_cells(place, group.row[slot], group.write_end);
+        pending_.take(group.write_end);
     }
 }
 
@@ -166,11 +168,9 @@ Time Psm::write(Address address, const LineData& data, Time now) {
     Group& group = groups_[number];
     Time acknowledged = link_free_ = std::max(link_free_, now) + transfer_time_;
     if (early_return_) {
-        if (group.buffered != 0 && group.page != page_of(place)) {
-            // The row before this one must have left before this one can take its place.
-            acknowledged = std::max(acknowledged, group.write_end);
+        if (group.page != page_of(place))
             close_row(group, now);
-        }
+        acknowledged = pending_.wait(acknowledged);
         row_hits_ += group.buffered != 0;
         group.page = page_of(place);
         group.buffered |= std::uint64_t{1} << (place % page_size / line_size);

@@ -67,6 +67,7 @@ private:
     StartGap leveller_;
     std::vector<Time> dimm_free_;
     std::vector<Group> groups_;
+    Places pending_;  ///< the lines of closed rows, until they are programmed
     Time link_free_ = 0;
     Meter meter_;
     std::uint64_t row_hits_ = 0, rebuilt_ = 0, corrected_ = 0, gap_moves_ = 0;
