@@ -65,7 +65,9 @@ std::string random_machine(Random& random, unsigned cores) {
     };
     std::string settings =
         fmt::format("cores={} workload.operations={} ", cores, 100 + 600 / cores);
-    settings += pick({"nvm.banks=1", "nvm.banks=4", "nvm.banks=32 nvm.row_size=64"});
+    // An odd number of banks parts the records that aligned areas would put in one bank, in order.
+    settings += pick({"nvm.banks=1", "nvm.banks=4", "nvm.banks=7", "nvm.banks=13 nvm.row_size=64",
+                      "nvm.banks=32 nvm.row_size=64"});
     settings +=
         pick({"", "nvm.scheduler=read-first", "nvm.scheduler=read-first nvm.write_queue=4"});
     settings += pick({"", "core.width=4 core.window=64"});

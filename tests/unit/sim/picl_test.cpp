@@ -92,6 +92,18 @@ TEST(Picl, ACommitWaitsRatherThanReuseALiveTag) {
     EXPECT_EQ(rig.stat("stalled_commits"), 100 - 14);
 }
 
+// Too brief a moment for random crashes to find.
+TEST(Picl, AnEpochCountsAsPersistedOnlyOnceItsRecordIsDurable) {
+    Rig rig("picl", configured("picl.acs_gap=0"));
+    rig.machine.scheme().end_epoch(rig.now);
+    while (rig.stat("nvm_random_ops") == 0)
+        rig.wait(100 * nanosecond);
+    rig.store(0, 1);
+    rig.evict(0);
+    EXPECT_EQ(rig.stat("persisted_epoch"), 1);
+    EXPECT_EQ(undo_entries(rig), (std::vector<Undo>{{0, 0, 0, 2}}));
+}
+
 TEST(Picl, ABulkScanPersistsEveryEpochInOnePass) {
     Rig rig("picl", configured("picl.acs_gap=8 picl.bulk_every=4"));
     for (Address line = 0; line < 4; ++line) {
