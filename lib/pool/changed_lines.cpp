@@ -21,22 +21,24 @@ constexpr std::size_t lines_per_page = 64;
 }
 
 [[gnu::target("avx2")]] std::uint64_t compare_avx2(const std::byte* one, const std::byte* other) {
-    const auto* a = reinterpret_cast<const __m256i_u*>(one);
-    const auto* b = reinterpret_cast<const __m256i_u*>(other);
+    const auto* a = reinterpret_cast<const __m256i*>(one);
+    const auto* b = reinterpret_cast<const __m256i*>(other);
     std::uint64_t changed = 0;
     for (std::size_t line = 0; line < lines_per_page; ++line, a += 2, b += 2) {
-        const __m256i bits = (a[0] ^ b[0]) | (a[1] ^ b[1]);
+        const __m256i bits = (_mm256_loadu_si256(a) ^ _mm256_loadu_si256(b)) | (_mm256_loadu_si256(a + 1) ^ _mm256_loadu_si256(b + 1));
         changed |= std::uint64_t{_mm256_testz_si256(bits, bits) == 0} << line;
     }
     return changed;
 }
 
 std::uint64_t compare_sse2(const std::byte* one, const std::byte* other) {
-    const auto* a = reinterpret_cast<const __m128i_u*>(one);
-    const auto* b = reinterpret_cast<const __m128i_u*>(other);
+    const auto* a = reinterpret_cast<const __m128i*>(one);
+    const auto* b = reinterpret_cast<const __m128i*>(other);
     std::uint64_t changed = 0;
     for (std::size_t line = 0; line < lines_per_page; ++line, a += 4, b += 4) {
-        const __m128i bits = (a[0] ^ b[0]) | (a[1] ^ b[1]) | (a[2] ^ b[2]) | (a[3] ^ b[3]);
+        __m128i bits = _mm_setzero_si128();
+        for (int quarter = 0; quarter < 4; ++quarter)
+            bits |= _mm_loadu_si128(a + quarter) ^ _mm_loadu_si128(b + quarter);
         changed |=
             std::uint64_t{_mm_movemask_epi8(_mm_cmpeq_epi8(bits, _mm_setzero_si128())) != 0xffff}
             << line;

@@ -38,7 +38,7 @@ public:
     /// Sets aside up to `most` free chunks. The medium knows nothing of it until assign().
     std::vector<Chunk> reserve(std::uint32_t most);
     void assign(Chunk chunk, std::uint32_t owner);
-    /// A fence must come before the chunk is written to again.
+    /// While its region lives, a fence must come before the chunk is written to again.
     void release(Chunk chunk);
 
 private:

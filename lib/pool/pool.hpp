@@ -87,8 +87,7 @@ public:
     [[nodiscard]] const ChunkTable& table() const { return table_; }
     /// How far it may grow, disk space aside.
     [[nodiscard]] std::uint32_t most_chunks() const;
-    /// Changes whenever someone opens the pool for writing, grows it or closes it.
-    [[nodiscard]] std::uint32_t generation() const { return superblock_.generation(); }
+    [[nodiscard]] std::uint32_t openings() const { return superblock_.state().openings; }
     /// Damage that cost nothing, as found on opening.
     [[nodiscard]] const std::vector<std::string>& notes() const { return notes_; }
     /// Whether the last one to open it for writing never closed it.

@@ -197,12 +197,11 @@ void Pool::remove_region(Slot slot) {
     pecos_word_write(&host_, pecos_descriptor_offset(raw(slot)), PECOS_NO_RECORD);
     host_.check(pecos_fence(&host_));
 
+    // They are orphans now. Whatever next uses them or the slot fences before it commits.
     for (const std::uint32_t chunk : region.home)
         table_.release(Chunk{chunk});
     for (const Chunk chunk : region.log)
         table_.release(chunk);
-    // Or the slot's next region could inherit these chunks.
-    host_.check(pecos_fence(&host_));
     directory_.regions.erase(slot);
 }
 

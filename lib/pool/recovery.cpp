@@ -163,7 +163,7 @@ void collect_garbage(Pool& pool, const Region& region) {
     pool.free_log_chunks(region.slot, survey.garbage);
 }
 
-Recovery rewind(Pool& pool, const Region& region, Epoch epoch) {
+Recovery rewind(Pool& pool, const Region& region, Epoch epoch, std::uint64_t now_ns) {
     // First, so that damage is found before anything changes, and the log holds only history.
     recover(pool, region);
     const pecos_place place = pool.place(region);
@@ -175,7 +175,7 @@ Recovery rewind(Pool& pool, const Region& region, Epoch epoch) {
 
     // From this commit on, any recovery finishes the rewind.
     state.persisted = raw(epoch);
-    state.persisted_ns = wall_clock_ns();
+    state.persisted_ns = now_ns;
     place.medium->check(pecos_epochs_commit(&place, &epochs, state));
     return recover(pool, region);
 }

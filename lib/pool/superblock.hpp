@@ -24,7 +24,6 @@ public:
 
     [[nodiscard]] const pecos_superblock& identity() const { return pages_[good_].identity; }
     [[nodiscard]] const pecos_pool_state& state() const { return pages_[good_].state; }
-    [[nodiscard]] std::uint32_t generation() const { return pages_[good_].record.generation; }
 
     /// Writes `state` to both pages, and so mends a damaged one.
     void commit(const pecos_pool_state& state);

@@ -1,0 +1,1 @@
+pecos_add_subdirectories(.)

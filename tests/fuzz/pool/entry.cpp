@@ -1,0 +1,7 @@
+// SPDX-License-Identifier: MIT
+#include "tests/fuzz/pool/targets.hpp"
+
+extern "C" int LLVMFuzzerTestOneInput(const std::uint8_t* data, std::size_t size) {
+    pecos::fuzz::PECOS_FUZZ_TARGET({data, size});
+    return 0;
+}
