@@ -26,6 +26,7 @@ if(PECOS_TESTS)
 endif()
 
 pecos_add_subdirectories(lib)
+include(cmake/Library.cmake)
 add_subdirectory(daemon)
 pecos_add_subdirectories(tools)
 if(PECOS_TESTS)

@@ -5,13 +5,14 @@ JOBS ?= $(shell nproc)
 # Unity builds parse the heavy headers once per target. UNITY=OFF rebuilds faster after small edits.
 UNITY ?= ON
 CMAKE_FLAGS ?=
+PREFIX ?= /usr/local
 
 BIN := $(BUILD)/bin
 export PECOS_BUILD := $(abspath $(BUILD))
 
 .DEFAULT_GOAL := all
 .NOTPARALLEL:
-.PHONY: all deps configure module vm demo shell test lint format bench clean
+.PHONY: all deps configure module vm demo shell test lint format bench install clean
 
 deps:
 	@tools/dev/install-deps.sh
@@ -50,6 +51,9 @@ lint:
 
 format:
 	@tools/dev/lint.sh --fix $(PATHS)
+
+install: program-pecos program-pecosd program-libpecos
+	cmake --install $(BUILD) --prefix $(abspath $(PREFIX))
 
 clean:
 	rm -rf $(BUILD)

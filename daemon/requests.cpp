@@ -54,13 +54,39 @@ pool::RegionSpec permitted_spec(const Config& config, const Peer& peer, const Js
     return spec;
 }
 
-Json answer_remove(Service& service, const Peer& peer, const Json& request) {
-    const std::string name = control::text_field(request, "name");
-    const pool::Region& region = service.pool().region(name);
-    if (!owns(peer, region))
-        fail(ErrorKind::denied, "cannot remove region {}: it belongs to another user", quote(name));
-    service.remove_region(region);
-    return {{"removed", name}};
+Json answer_find(const Service& service, const Peer& peer, const Json& request) {
+    const pool::Region* region = service.pool().find(control::text_field(request, "name"));
+    if (region != nullptr && may_see(peer, *region))
+        service.require_sound(*region);
+    return {{"exists", region != nullptr}};
+}
+
+/// Nothing if `command` is none of those that change a region.
+std::optional<Json> answer_change(Service& service, const Peer& peer, const std::string& command,
+                                  const Json& request, const pool::Progress& progress) {
+    const auto own_region = [&]() -> const pool::Region& {
+        const pool::Region& region = service.pool().region(control::text_field(request, "name"));
+        if (!owns(peer, region))
+            fail(ErrorKind::denied, "cannot change region {}: it belongs to another user",
+                 quote(region.name));
+        return region;
+    };
+    if (command == "region-remove") {
+        service.remove_region(own_region());
+        return Json{{"removed", request.at("name")}};
+    }
+    if (command == "region-grow")
+        service.grow_region(own_region(), control::count_field(request, "size"), progress);
+    else if (command == "region-keep")
+        service.set_history(own_region(), control::history_from(request));
+    else if (command == "region-rewind")
+        service.rewind_region(own_region(), pool::Epoch{control::count_field(request, "epoch")},
+                              progress);
+    else if (command == "region-complete")
+        service.complete_region(own_region(), control::text_field(request, "new_name"));
+    else
+        return std::nullopt;
+    return Json::object();
 }
 
 Json dispatch_request(Service& service, const Config& config, const Peer& peer, const Json& request,
@@ -72,8 +98,10 @@ Json dispatch_request(Service& service, const Config& config, const Peer& peer, 
     if (command == "region-create")
         return service.describe_region(
             service.create_region(permitted_spec(config, peer, request), progress));
-    if (command == "region-remove")
-        return answer_remove(service, peer, request);
+    if (command == "region-find")
+        return answer_find(service, peer, request);
+    if (auto result = answer_change(service, peer, command, request, progress))
+        return std::move(*result);
     fail(ErrorKind::unsupported, "this pecosd has no command {}", quote(command));
 }
 

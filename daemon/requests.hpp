@@ -18,7 +18,7 @@ struct Peer {
 /// Carries out one request as far as `peer` may, and returns the reply.
 ///
 /// Root may do anything. Members of the configured group may create regions of their own. Anyone
-/// may see the regions that they own or could open, and remove those that they own.
+/// may see the regions that they own or could open, and change those that they own.
 control::Json answer_request(Service& service, const Config& config, const Peer& peer,
                              std::string_view line, const pool::Progress& progress);
 

@@ -34,8 +34,14 @@ Service::Service(const Config& config, const Interposer& interposer)
     const control::Json description = describe_pool();
     for (const auto& warning : description.at("warnings"))
         journal(LOG_WARNING, "{}: {}", path_, warning.get<std::string>());
-    for (const auto& [slot, region] : pool_.regions())
-        bring_up(region);
+    for (auto next = pool_.regions().begin(); next != pool_.regions().end();) {
+        const pool::Region& region = (next++)->second;
+        // Its importer went down with the module.
+        if (region.is_incomplete() && !module_.status(region.slot))
+            pool_.remove_region(region.slot);
+        else
+            bring_up(region);
+    }
 }
 
 FileDescriptor Service::open_pool() {
@@ -76,7 +82,10 @@ void Service::settle_near_device() {
 
 void Service::bring_up(const pool::Region& region) {
     try {
-        if (!module_.status(region.slot)) {
+        if (module_.status(region.slot)) {
+            // An earlier daemon may have died between changing the descriptor and saying so.
+            module_.refresh(region.slot);
+        } else {
             const auto start = std::chrono::steady_clock::now();
             pool::Recovery recovery = recover(pool_, region);
             collect_garbage(pool_, region);
@@ -102,8 +111,7 @@ const pool::Region& Service::create_region(const pool::RegionSpec& spec,
                                            const pool::Progress& progress) {
     const std::uint32_t needed = pool_.chunks_needed(spec);
     clear_node(spec.name);
-    if (needed <= pool_.table().available() + logs_.reclaimable())
-        logs_.make_free(needed);
+    make_free(needed);
 
     const pool::Region& region = pool_.create_region(spec, progress);
     try {
@@ -118,15 +126,69 @@ const pool::Region& Service::create_region(const pool::RegionSpec& spec,
     return region;
 }
 
+void Service::make_free(std::uint64_t chunks) {
+    if (chunks <= pool_.table().available() + logs_.reclaimable())
+        logs_.make_free(chunks);
+}
+
+void Service::require_sound(const pool::Region& region) const {
+    if (const auto problem = problems_.find(region.slot); problem != problems_.end())
+        throw Error(ErrorKind::damaged, problem->second);
+}
+
+void Service::take_down(const pool::Region& region, const char* action) {
+    if (module_.status(region.slot) && !module_.detach(region.slot))
+        fail(ErrorKind::busy,
+             "cannot {} region {}: it is in use; end the programs that have it open", action,
+             quote(region.name));
+    logs_.forget(region.slot);
+}
+
+void Service::while_detached(const pool::Region& region, const char* action,
+                             const std::function<void()>& change) {
+    require_sound(region);
+    take_down(region, action);
+    try {
+        change();
+    } catch (const Error&) {
+        bring_up(region);
+        throw;
+    }
+    bring_up(region);
+    require_sound(region);
+}
+
+void Service::grow_region(const pool::Region& region, std::uint64_t size,
+                          const pool::Progress& progress) {
+    require_sound(region);
+    if (size > region.descriptor.size)
+        make_free((size - 1) / pool_.chunk_size() + 1 - region.home.size());
+    pool_.grow_region(region.slot, size, progress);
+    module_.refresh(region.slot);
+}
+
+void Service::set_history(const pool::Region& region, const pool::History& history) {
+    require_sound(region);
+    pool_.set_history(region.slot, history);
+    module_.refresh(region.slot);
+}
+
+void Service::rewind_region(const pool::Region& region, pool::Epoch epoch,
+                            const pool::Progress& progress) {
+    while_detached(region, "rewind",
+                   [&] { rewind(pool_, region, epoch, pool::wall_clock_ns(), progress); });
+}
+
+void Service::complete_region(const pool::Region& region, const std::string& name) {
+    pool::check_region_name(name);
+    while_detached(region, "complete", [&] { pool_.complete_region(region.slot, name); });
+}
+
 void Service::remove_region(const pool::Region& region) {
     const pool::Slot slot = region.slot;
     const std::string name = region.name;
-    if (module_.status(slot) && !module_.detach(slot))
-        fail(ErrorKind::busy,
-             "cannot remove region {}: it is in use; end the programs that have it open",
-             quote(name));
+    take_down(region, "remove");
     unblock_node(name);
-    logs_.forget(slot);
     recoveries_.erase(slot);
     problems_.erase(slot);
     pool_.remove_region(slot);

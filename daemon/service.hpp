@@ -29,6 +29,14 @@ public:
 
     const pool::Region& create_region(const pool::RegionSpec& spec, const pool::Progress& progress);
     void remove_region(const pool::Region& region);
+    void grow_region(const pool::Region& region, std::uint64_t size,
+                     const pool::Progress& progress);
+    void set_history(const pool::Region& region, const pool::History& history);
+    void rewind_region(const pool::Region& region, pool::Epoch epoch,
+                       const pool::Progress& progress);
+    void complete_region(const pool::Region& region, const std::string& name);
+    /// Throws the reason if the region could not be brought up.
+    void require_sound(const pool::Region& region) const;
     /// Stores what chown and chmod have done to the nodes.
     void save_ownership();
 
@@ -44,6 +52,11 @@ private:
     FileDescriptor open_pool();
     void settle_near_device();
     void bring_up(const pool::Region& region);
+    void take_down(const pool::Region& region, const char* action);
+    /// Brings the region up again afterwards, whatever happens.
+    void while_detached(const pool::Region& region, const char* action,
+                        const std::function<void()>& change);
+    void make_free(std::uint64_t chunks);
 
     Module module_;
     std::string path_;

@@ -67,7 +67,8 @@ struct pecos_pool_state {
 	__u32 flags;
 	__u64 unsafe_shutdowns;
 	__u32 most_chunks; /* how far a pool file may grow; 0 for no limit */
-	__u32 openings; /* for writing; tells a reader without the lock that recovery may have run */
+	__u32 openings; /* for writing; tells a reader without the lock that recovery may have run
+			 */
 	__u8 reserved[100];
 	__u32 checksum;
 };

@@ -5,6 +5,7 @@
 #include <unistd.h>
 #include <cstdlib>
 
+#include "pool/pool_file.hpp"
 #include "support/fail.hpp"
 #include "support/file_descriptor.hpp"
 #include "support/units.hpp"
@@ -42,6 +43,23 @@ std::optional<Json> ask_daemon(const Json& request) {
         reply.append(buffer.data(), done);
     }
     return unwrap_reply(reply);
+}
+
+Json ask_running_daemon(const Json& request) {
+    auto result = ask_daemon(request);
+    if (!result)
+        fail(ErrorKind::failed, "pecosd has stopped; start it, and try again");
+    return std::move(*result);
+}
+
+std::optional<Json> served_pool(const std::string& path) {
+    // The use of a pool file on a disk never depends on the daemon's health.
+    if (pool::is_file_on_disk(path))
+        return std::nullopt;
+    const auto status = ask_daemon({{"command", "status"}});
+    if (!status || !pool::is_same_pool(path, status->at("pool").at("path")))
+        return std::nullopt;
+    return std::optional<Json>(std::in_place, status->at("pool"));
 }
 
 }  // namespace pecos::control

@@ -12,5 +12,10 @@ std::string daemon_socket();
 
 /// Returns the result, or nothing if no daemon listens. Throws the daemon's error.
 std::optional<Json> ask_daemon(const Json& request);
+/// Throws if no daemon listens.
+Json ask_running_daemon(const Json& request);
+
+/// The daemon's account of the pool at `path`, if it serves that one.
+std::optional<Json> served_pool(const std::string& path);
 
 }  // namespace pecos::control

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: MIT
 #include "control/describe.hpp"
 
-#include "region/device.hpp"
+#include "control/node_path.hpp"
 #include "support/fail.hpp"
 
 namespace pecos::control {
@@ -22,13 +22,15 @@ const char* medium_name(media::Durability durability) {
 Json describe_region(const pool::Pool& pool, const pool::Region& region, const char* state) {
     const pecos_descriptor& descriptor = region.descriptor;
     return {{"name", region.name},
-            {"state", state},
+            {"state", region.is_incomplete() ? "importing" : state},
             {"size", descriptor.size},
             {"uid", descriptor.uid},
             {"gid", descriptor.gid},
             {"mode", fmt::format("{:04o}", descriptor.mode)},
             {"epoch_ns", descriptor.epoch_ns},
             {"acs_gap", descriptor.acs_gap},
+            {"keep_epochs", descriptor.keep_epochs},
+            {"keep_ns", descriptor.keep_ns},
             {"log_bytes", region.log.size() * pool.chunk_size()},
             {"persisted_epoch", nullptr}};
 }
@@ -47,18 +49,21 @@ Json describe_pool(const pool::Pool& pool) {
         warnings.push_back(
             fmt::format("the device has bad blocks ({}); their chunks are not given out",
                         health.bad_blocks.size()));
-    return {{"path", pool.name()},
-            {"uuid", pool.uuid()},
-            {"format_version", pool.identity().version},
-            {"medium", medium_name(durability)},
-            {"durable", durability != media::Durability::none},
-            {"size", pool.table().size() * pool.chunk_size()},
-            {"free_bytes", pool.table().available() * pool.chunk_size()},
-            {"chunk_size", pool.chunk_size()},
-            {"closed_cleanly", !pool.was_in_use()},
-            {"unsafe_shutdowns", health.unsafe_shutdowns ? Json(*health.unsafe_shutdowns) : Json()},
-            {"bad_blocks", health.bad_blocks.size()},
-            {"warnings", warnings}};
+    return {
+        {"path", pool.name()},
+        {"uuid", pool.uuid()},
+        {"format_version", pool.identity().version},
+        {"medium", medium_name(durability)},
+        {"durable", durability != media::Durability::none},
+        {"size", pool.table().size() * pool.chunk_size()},
+        {"max_size",
+         pool.most_chunks() == UINT32_MAX ? Json() : Json(pool.most_chunks() * pool.chunk_size())},
+        {"free_bytes", pool.table().available() * pool.chunk_size()},
+        {"chunk_size", pool.chunk_size()},
+        {"closed_cleanly", !pool.was_in_use()},
+        {"unsafe_shutdowns", health.unsafe_shutdowns ? Json(*health.unsafe_shutdowns) : Json()},
+        {"bad_blocks", health.bad_blocks.size()},
+        {"warnings", warnings}};
 }
 
 Json describe_recovery(const pool::Recovery& recovery) {
@@ -96,7 +101,7 @@ Json describe_attached_region(const pool::Pool& pool, const pool::Region& region
     if (status.error != 0)
         json["problem"] =
             system_error(status.error, "region \"" + region.name + "\" has failed").what();
-    json["node"] = region::node_path(region.name);
+    json["node"] = node_path(region.name);
     json["epoch_ns"] = status.epoch_ns;
     json["acs_gap"] = status.acs_gap;
     json["persisted_epoch"] = status.persisted_epoch;

@@ -93,6 +93,17 @@ std::string text_field(const Json& request, const char* key) {
     return request.at(key).get<std::string>();
 }
 
+std::uint64_t count_field(const Json& request, const char* key) {
+    if (!request.contains(key))
+        fail(ErrorKind::invalid, "the message needs a number \"{}\"", key);
+    return number_field<std::uint64_t>(request, key, 0);
+}
+
+pool::History history_from(const Json& request) {
+    return {number_field<std::uint32_t>(request, "keep_epochs", 0),
+            std::chrono::nanoseconds(number_field<std::int64_t>(request, "keep_ns", 0))};
+}
+
 pool::RegionSpec region_spec_from(const Json& request, pool::RegionSpec defaults) {
     pool::RegionSpec spec = std::move(defaults);
     spec.name = text_field(request, "name");
@@ -102,6 +113,8 @@ pool::RegionSpec region_spec_from(const Json& request, pool::RegionSpec defaults
                       number_field(request, "mode", spec.ownership.mode)};
     spec.epoch = std::chrono::nanoseconds(number_field(request, "epoch_ns", spec.epoch.count()));
     spec.acs_gap = number_field(request, "acs_gap", spec.acs_gap);
+    spec.history = history_from(request);
+    spec.incomplete = request.contains("incomplete") && request.at("incomplete") == true;
     return spec;
 }
 

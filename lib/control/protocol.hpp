@@ -28,9 +28,11 @@ Json unwrap_reply(std::string_view line);
 /// Throws ErrorKind::invalid unless `line` is a flat object with a command.
 Json parse_request(std::string_view line);
 std::string text_field(const Json& request, const char* key);
+std::uint64_t count_field(const Json& request, const char* key);
+pool::History history_from(const Json& request);
 
-/// Takes name and size from a "region-create" request, and whichever of uid, gid, mode, epoch_ns
-/// and acs_gap it has; the rest stays as in `defaults`.
+/// Takes name and size from a "region-create" request, and whichever of uid, gid, mode, epoch_ns,
+/// acs_gap, keep_epochs, keep_ns and incomplete it has; the rest stays as in `defaults`.
 pool::RegionSpec region_spec_from(const Json& request, pool::RegionSpec defaults);
 
 }  // namespace pecos::control

@@ -1,9 +1,8 @@
 pkg_check_modules(pmem2 REQUIRED IMPORTED_TARGET libpmem2)
+pkg_check_modules(uring REQUIRED IMPORTED_TARGET liburing)
 
 pecos_library(pecos_media
-    SOURCES file_medium.cpp mapped_medium.cpp medium.cpp
-    LINKS pecos_support PkgConfig::pmem2)
+    SOURCES file_medium.cpp mapped_medium.cpp medium.cpp ring_medium.cpp
+    LINKS pecos_support PkgConfig::pmem2 PkgConfig::uring)
 
-if(EXISTS ${CMAKE_CURRENT_SOURCE_DIR}/model/CMakeLists.txt)
-    add_subdirectory(model)
-endif()
+add_subdirectory(model)

@@ -23,20 +23,24 @@ void forget_cached_pages(const FileDescriptor& file) {
     errno = code;
 }
 
+std::uint64_t room_for_file(const FileDescriptor& file) {
+    std::uint64_t room = UINT64_MAX;
+    if (struct statvfs disk{}; ::fstatvfs(file.get(), &disk) == 0 && disk.f_blocks != 0)
+        room = disk.f_bavail * disk.f_frsize + file.status().st_blocks * 512;
+    rlimit limit{};
+    return ::getrlimit(RLIMIT_FSIZE, &limit) == 0 ? std::min<std::uint64_t>(room, limit.rlim_cur)
+                                                  : room;
+}
+
 }  // namespace
 
 void allocate_file(const FileDescriptor& file, std::uint64_t size) {
     const struct stat before = file.status();
-    const auto refuse_above = [&](std::uint64_t room, const char* limit) {
-        if (size > room)
-            fail(ErrorKind::no_space, "no space for {} at {}: {} allows {}", format_size(size),
-                 file.name(), limit, format_size(room));
-    };
     // Asking the kernel instead would fill the disk before it fails, or raise SIGXFSZ.
-    if (struct statvfs disk{}; ::fstatvfs(file.get(), &disk) == 0 && disk.f_blocks != 0)
-        refuse_above(disk.f_bavail * disk.f_frsize + before.st_blocks * 512, "its filesystem");
-    if (rlimit limit{}; ::getrlimit(RLIMIT_FSIZE, &limit) == 0)
-        refuse_above(limit.rlim_cur, "the file size limit");
+    if (const std::uint64_t room = room_for_file(file); size > room)
+        fail(ErrorKind::no_space,
+             "no space for {} at {}: the disk and the file size limit allow {}", format_size(size),
+             file.name(), format_size(room));
 
     const std::uint64_t allocated = before.st_blocks * 512 >= before.st_size ? before.st_size : 0;
     const int code =
@@ -67,6 +71,10 @@ FileMedium::FileMedium(FileDescriptor file)
     : file_(std::move(file)),
       size_(file_.status().st_size),
       durability_(durability_of_file(file_)) {}
+
+std::uint64_t FileMedium::largest_size() const {
+    return std::max(size_, room_for_file(file_));
+}
 
 void FileMedium::grow(std::uint64_t size) {
     allocate_file(file_, size);

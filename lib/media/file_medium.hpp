@@ -15,6 +15,7 @@ public:
     [[nodiscard]] std::uint64_t size() const override { return size_; }
     [[nodiscard]] Durability durability() const override { return durability_; }
     [[nodiscard]] bool can_grow() const override { return true; }
+    [[nodiscard]] std::uint64_t largest_size() const override;
     void grow(std::uint64_t size) override;
 
     void load(std::uint64_t offset, std::span<std::byte> bytes) override;

@@ -50,6 +50,10 @@ public:
     [[nodiscard]] virtual Health health() const { return {}; }
 
     [[nodiscard]] virtual bool can_grow() const { return false; }
+    /// As far as is known now.
+    [[nodiscard]] virtual std::uint64_t largest_size() const {
+        return can_grow() ? UINT64_MAX : size();
+    }
     /// The new size is durable after the next fence. ErrorKind::no_space changes nothing.
     virtual void grow(std::uint64_t size);
 

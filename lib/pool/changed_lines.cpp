@@ -25,7 +25,8 @@ constexpr std::size_t lines_per_page = 64;
     const auto* b = reinterpret_cast<const __m256i*>(other);
     std::uint64_t changed = 0;
     for (std::size_t line = 0; line < lines_per_page; ++line, a += 2, b += 2) {
-        const __m256i bits = (_mm256_loadu_si256(a) ^ _mm256_loadu_si256(b)) | (_mm256_loadu_si256(a + 1) ^ _mm256_loadu_si256(b + 1));
+        const __m256i bits = (_mm256_loadu_si256(a) ^ _mm256_loadu_si256(b)) |
+                             (_mm256_loadu_si256(a + 1) ^ _mm256_loadu_si256(b + 1));
         changed |= std::uint64_t{_mm256_testz_si256(bits, bits) == 0} << line;
     }
     return changed;

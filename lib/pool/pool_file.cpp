@@ -90,11 +90,6 @@ void refuse_to_overwrite(const FileDescriptor& file) {
              *content);
 }
 
-void sync_folder(const std::filesystem::path& folder) {
-    if (::fsync(FileDescriptor::open(folder, O_RDONLY | O_DIRECTORY).get()) != 0)
-        fail_errno("cannot sync {}", folder.string());
-}
-
 void format_file(const FileDescriptor& file, const CreateOptions& options) {
     const std::uint64_t asked = options.size.value_or(file.status().st_size);
     if (!options.size && asked == 0)
@@ -177,6 +172,17 @@ bool is_same_pool(const std::string& path, const std::string& other_path) {
     if (S_ISCHR(one.st_mode) && S_ISCHR(other.st_mode))
         return one.st_rdev == other.st_rdev;
     return one.st_dev == other.st_dev && one.st_ino == other.st_ino;
+}
+
+void sync_folder(const std::string& folder) {
+    if (::fsync(FileDescriptor::open(folder, O_RDONLY | O_DIRECTORY).get()) != 0)
+        fail_errno("cannot sync {}", folder);
+}
+
+bool is_file_on_disk(const std::string& path) {
+    std::error_code unknown;
+    return std::filesystem::is_regular_file(path, unknown) &&
+           media::durability_of_file(FileDescriptor::open(path, O_PATH)) == media::Durability::disk;
 }
 
 std::unique_ptr<media::Medium> medium_for(FileDescriptor file) {

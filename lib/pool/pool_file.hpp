@@ -18,6 +18,12 @@ FileDescriptor open_locked(const std::string& path, Access access);
 /// Whether both paths lead to one file or device.
 bool is_same_pool(const std::string& path, const std::string& other_path);
 
+/// Makes a new name in it durable.
+void sync_folder(const std::string& folder);
+
+/// pecosd serves no such pool.
+bool is_file_on_disk(const std::string& path);
+
 /// Maps a device; reaches a file through system calls.
 std::unique_ptr<media::Medium> medium_for(FileDescriptor file);
 

@@ -163,9 +163,10 @@ void collect_garbage(Pool& pool, const Region& region) {
     pool.free_log_chunks(region.slot, survey.garbage);
 }
 
-Recovery rewind(Pool& pool, const Region& region, Epoch epoch, std::uint64_t now_ns) {
+Recovery rewind(Pool& pool, const Region& region, Epoch epoch, std::uint64_t now_ns,
+                const Progress& progress) {
     // First, so that damage is found before anything changes, and the log holds only history.
-    recover(pool, region);
+    recover(pool, region, progress);
     const pecos_place place = pool.place(region);
     pecos_epochs epochs = read_epochs(place, region);
     pecos_epoch_record state = epochs.state;
@@ -177,7 +178,7 @@ Recovery rewind(Pool& pool, const Region& region, Epoch epoch, std::uint64_t now
     state.persisted = raw(epoch);
     state.persisted_ns = now_ns;
     place.medium->check(pecos_epochs_commit(&place, &epochs, state));
-    return recover(pool, region);
+    return recover(pool, region, progress);
 }
 
 void read_home(Pool& pool, const Region& region, std::uint64_t offset, std::span<std::byte> bytes) {

@@ -44,7 +44,7 @@ Recovery recover(Pool& pool, const Region& region, const Progress& progress = {}
 /// Makes a kept epoch the persisted one, and forgets those after it. After a crash the region is
 /// as before the call, or as after it.
 Recovery rewind(Pool& pool, const Region& region, Epoch epoch,
-                std::uint64_t now_ns = wall_clock_ns());
+                std::uint64_t now_ns = wall_clock_ns(), const Progress& progress = {});
 
 /// Frees a recovered region's garbage chunks, down to the one that every log keeps.
 void collect_garbage(Pool& pool, const Region& region);

@@ -5,16 +5,13 @@
 #include <sys/mman.h>
 #include <unistd.h>
 
+#include "control/node_path.hpp"
 #include "support/fail.hpp"
 
 namespace pecos::region {
 
-std::string node_path(std::string_view name) {
-    return fmt::format(PECOS_REGION_FOLDER "/{}", name);
-}
-
 Device::Device(std::string_view name, int flags)
-    : file_(FileDescriptor::open(node_path(name), flags)) {}
+    : file_(FileDescriptor::open(control::node_path(name), flags)) {}
 
 Device::~Device() {
     if (!mapping_.empty())
@@ -70,6 +67,15 @@ void Device::set_timing(std::chrono::nanoseconds epoch, std::uint32_t acs_gap) c
 
 void Device::own_cuts() const {
     call(PECOS_IOC_OWN_CUTS, nullptr, "take over the cuts of");
+}
+
+pool::Epoch Device::pin(pool::Epoch epoch) const {
+    call(PECOS_IOC_PIN, &epoch, "hold an epoch of");
+    return epoch;
+}
+
+int Device::next_entry(pecos_read_entry& entry) const {
+    return ::ioctl(file_.get(), PECOS_IOC_NEXT_ENTRY, &entry) == 0 ? 0 : errno;
 }
 
 }  // namespace pecos::region

@@ -10,9 +10,6 @@
 
 namespace pecos::region {
 
-/// /dev/pecos/NAME
-std::string node_path(std::string_view name);
-
 /// A region of the direct engine, opened through its node. pecos_ioctl.h describes each call.
 class Device {
 public:
@@ -31,6 +28,9 @@ public:
     void watch(pool::Epoch epoch) const;
     void set_timing(std::chrono::nanoseconds epoch, std::uint32_t acs_gap) const;
     void own_cuts() const;
+    pool::Epoch pin(pool::Epoch epoch) const;
+    /// Returns 0 or an errno.
+    [[nodiscard]] int next_entry(pecos_read_entry& entry) const;
 
 private:
     void call(unsigned long command, void* argument, const char* action) const;

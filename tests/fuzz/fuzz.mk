@@ -12,6 +12,6 @@ fuzz:
 	@cd $(BUILD)/fuzz && passed=0 && failed=0 && for target in $(FUZZ); do \
 		mkdir -p corpus-$$target; \
 		if bin/fuzz-$$target corpus-$$target -seed=$(SEED) -max_total_time=$(FUZZ_SECONDS) \
-			-max_len=256 -timeout=10 -malloc_limit_mb=64 -verbosity=0 -print_final_stats=1; \
+			-max_len=256 -timeout=10 -malloc_limit_mb=64 -verbosity=0 -print_funcs=0 -print_final_stats=1; \
 		then passed=$$((passed + 1)); else failed=$$((failed + 1)); fi; \
 	done; echo "$$passed passed, $$failed failed"; [ $$failed = 0 ]

@@ -8,7 +8,7 @@ pecos_guest_program(test-daemon SOURCES guest/test_daemon.cpp LINKS pecos_daemon
 pecos_guest_program(module-test
     SOURCES module/control_test.cpp module/daemon_test.cpp module/epoch_test.cpp module/file_test.cpp
             module/machine.cpp module/mapping_test.cpp module/space_test.cpp
-    LINKS pecos_daemon pecos_test_support)
+    LINKS pecos_daemon pecos_region pecos_test_support)
 
 pecos_test(vm_test SERIAL
     SOURCES guest_suite_test.cpp power_cut_test.cpp systemd_test.cpp

@@ -24,6 +24,24 @@ TEST_P(GuestSuite, PassesWithoutAKernelWarning) {
     EXPECT_EQ(vm.kernel_warnings(), "");
 }
 
+TEST_P(GuestSuite, TheLibraryWorksOnBothEngines) {
+    vm::Vm vm({.kernel = GetParam(), .nvdimm = 96 * MiB});
+    vm.boot();
+    const auto expect_pass = [&](const std::string& setting) {
+        const vm::CommandState suite =
+            vm.run(setting + " library-test --gtest_brief=1", std::chrono::minutes(10));
+        fmt::print("{}: {}", setting, suite.output);
+        EXPECT_EQ(suite.status, 0);
+        EXPECT_THAT(suite.output, ::testing::Not(HasSubstr(" 0 tests")));
+    };
+    vm.check("modprobe pecos && pecos pool create /dev/dax0.0");
+    // Linux 6.1 has no asynchronous write-protection, so there this is the fallback for real.
+    expect_pass("PECOS_TEST_POOL=/dev/dax0.0 GTEST_FILTER='*Survives*:*Grows*'");
+    vm.wait_for(vm.start("exec pecosd"), "ready: ");
+    expect_pass("PECOS_TEST_POOL=/dev/dax0.0 PECOS_TEST_ENGINE=direct GTEST_FILTER='*Library*'");
+    EXPECT_EQ(vm.kernel_warnings(), "");
+}
+
 INSTANTIATE_TEST_SUITE_P(Kernels, GuestSuite, ::testing::ValuesIn(vm::kernels));
 
 TEST(Numa, TheDaemonRunsOnTheNodeNearestToAPoolWithoutCpus) {

@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: MIT
 // The measurements of the direct engine that run inside the guest. host.cpp makes the regions.
+#include <sys/mman.h>
 #include <unistd.h>
 #include <map>
 #include <thread>
@@ -35,6 +36,24 @@ constexpr std::uint64_t page = PECOS_PAGE_SIZE;
     return updates / std::chrono::duration<double>(Clock::now() - start).count();
 }
 
+/// QEMU sizes its TLB only when that is flushed, by how full it is. Cuts flush it and the bare
+/// mapping does not, so without this the bare runs would be left with one that is too small.
+void fit_emulated_tlb(std::span<std::byte> memory) {
+    constexpr std::size_t too_many_to_flush_singly = 64 * page;
+    for (int doubling = 0; doubling < 8; ++doubling) {
+        for (std::uint64_t at = 0; at < memory.size(); at += page)
+            static_cast<void>(*reinterpret_cast<volatile char*>(&memory[at]));
+        ::munmap(::mmap(nullptr, too_many_to_flush_singly, PROT_READ,
+                        MAP_PRIVATE | MAP_ANONYMOUS | MAP_POPULATE, -1, 0),
+                 too_many_to_flush_singly);
+    }
+}
+
+double measure_rate(std::span<std::byte> memory, Clock::duration duration) {
+    fit_emulated_tlb(memory);
+    return update_randomly(memory, duration);
+}
+
 /// The home of an idle region, mapped straight from the device.
 std::span<std::byte> bare_memory(media::MappedMedium& dax) {
     const pool::Pool pool(dax, pool::Access::read_only);
@@ -46,7 +65,7 @@ std::span<std::byte> bare_memory(media::MappedMedium& dax) {
 
 void compare_with_bare(region::Device& device, std::span<std::byte> bare, std::uint64_t size,
                        std::chrono::milliseconds epoch, int pairs) {
-    const auto duration = std::max<Clock::duration>(500ms, 2 * epoch) - 10ms;
+    const auto duration = std::max<Clock::duration>(300ms, epoch) - 2ms;
     const auto memory = device.map().first(size);
     device.set_timing(epoch, 0);
     update_randomly(memory, 200ms);
@@ -55,8 +74,8 @@ void compare_with_bare(region::Device& device, std::span<std::byte> bare, std::u
     const pecos_status before = device.status();
     std::vector<double> slowdowns;
     for (int pair = 0; pair < pairs; ++pair) {
-        const double bare_rate = update_randomly(bare.first(size), duration);
-        slowdowns.push_back(100 * (bare_rate / update_randomly(memory, duration) - 1));
+        const double bare_rate = measure_rate(bare.first(size), duration);
+        slowdowns.push_back(100 * (bare_rate / measure_rate(memory, duration) - 1));
         device.sync();
     }
     const pecos_status after = device.status();
@@ -77,11 +96,11 @@ void measure_slowdown() {
     fmt::print(
         "Random 8-byte updates beside the bare DAX mapping, median of interleaved pairs\n"
         "write set    epoch  slowdown    quartiles   copies/page/epoch  early persists\n");
-    compare_with_bare(device, bare, MiB, 100ms, 21);
+    compare_with_bare(device, bare, MiB, 100ms, 51);
     for (const auto epoch : {10ms, 100ms, 1000ms}) {
         for (const std::uint64_t size : {256 * KiB, MiB, 4 * MiB, 16 * MiB}) {
             if (epoch != 100ms || size != MiB)
-                compare_with_bare(device, bare, size, epoch, epoch == 1000ms ? 1 : 3);
+                compare_with_bare(device, bare, size, epoch, epoch == 1000ms ? 3 : 5);
         }
     }
 
@@ -98,6 +117,27 @@ void write_scattered(region::Device& device, std::uint64_t pages) {
     const std::span memory = device.map();
     for (std::uint64_t i = 0; i < pages; ++i)
         *reinterpret_cast<volatile char*>(&memory[memory.size() / pages * i]) = 1;
+}
+
+void measure_first_write() {
+    region::Device device("small");
+    device.set_timing(10s, 0);
+    const auto cost = [&](char value) {
+        std::vector<double> microseconds;
+        for (int round = 0; round < 101; ++round) {
+            const auto start = Clock::now();
+            for (std::uint64_t at = 0; at < MiB; at += page)
+                *reinterpret_cast<volatile char*>(&device.map()[at]) = value;
+            microseconds.push_back(
+                std::chrono::duration<double, std::micro>(Clock::now() - start).count() /
+                (MiB / page));
+            device.sync();
+        }
+        return median(microseconds);
+    };
+    const double zeros = cost(0);
+    fmt::print("A page's first write in an epoch: {:.1f} us, or {:.1f} us if it was all zeros\n\n",
+               cost(1), zeros);
 }
 
 void measure_pause() {
@@ -160,7 +200,8 @@ void measure_log_bound() {
 int main(int argc, char** argv) {
     using namespace pecos::bench;
     return pecos::run_main("direct-bench-guest", [&] {
-        const std::map<std::string, void (*)()> parts{{"slowdown", measure_slowdown},
+        const std::map<std::string, void (*)()> parts{{"fault", measure_first_write},
+                                                      {"slowdown", measure_slowdown},
                                                       {"pause", measure_pause},
                                                       {"log", measure_log_bound},
                                                       {"crash", prepare_crash}};

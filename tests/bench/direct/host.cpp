@@ -60,7 +60,7 @@ int run_direct_bench(const std::vector<std::string>& words) {
 
     std::vector<std::string> parts(words.begin() + 1, words.end());
     if (parts.empty())
-        parts = {"slowdown", "pause", "log", "recovery"};
+        parts = {"fault", "slowdown", "pause", "log", "recovery"};
     for (const std::string& part : parts) {
         if (part == "recovery")
             measure_recovery(vm);

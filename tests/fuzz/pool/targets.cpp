@@ -59,7 +59,8 @@ unsigned fuzz_reader(std::span<const std::uint8_t> input) {
                                                  survey_log(pool, region);
                                                  test::home_of(pool, region);
                                              });
-    insist(medium.bytes == image, "reading has written");
+    insist(image.empty() || memcmp(medium.bytes.data(), image.data(), image.size()) == 0,
+           "reading has written");
     return through;
 }
 

@@ -34,7 +34,10 @@ TEST_F(Daemon, AUserCannotReachAnothersRegion) {
 
     EXPECT_THAT(as("bob", "head -c 6 /dev/pecos/diary"), HasSubstr("Permission denied"));
     EXPECT_THAT(as("bob", "head -c 6 /dev/dax0.0"), HasSubstr("Permission denied"));
-    EXPECT_THAT(as("bob", "pecos region remove diary"), HasSubstr("belongs to another user"));
+    for (const char* change : {"remove diary", "grow diary --size 2M"})
+        EXPECT_THAT(as("bob", fmt::format("pecos region {}", change)),
+                    HasSubstr("belongs to another user"));
+    EXPECT_THAT(as("bob", "pecos region export diary /tmp/stolen"), HasSubstr("Permission denied"));
     EXPECT_EQ(as("bob", "pecos region list"), "no regions\n");
     EXPECT_EQ(as("alice", "head -c 6 /dev/pecos/diary"), "secret");
     EXPECT_THAT(as("alice", "pecos region remove diary"), HasSubstr("removed"));

@@ -1,7 +1,6 @@
 // SPDX-License-Identifier: MIT
 #include "tests/vm/module/machine.hpp"
 
-#include <sys/wait.h>
 #include <unistd.h>
 #include <csignal>
 #include <filesystem>
@@ -71,35 +70,8 @@ control::Json Machine::served_pool() {
     return control::ask_daemon({{"command", "status"}}).value().at("pool");
 }
 
-Machine::Child::Child(const std::function<int()>& body) : pid_(::fork()) {
-    if (pid_ == 0)
-        ::_exit(run_main("child", body));
-}
-
-int Machine::Child::wait() {
-    if (int status = 0; !status_ && ::waitpid(pid_, &status, 0) == pid_)
-        status_ = WIFEXITED(status) ? WEXITSTATUS(status) : 128 + WTERMSIG(status);
-    return status_.value_or(-1);
-}
-
-int Machine::Child::kill() {
-    if (!status_)
-        ::kill(pid_, SIGKILL);
-    return wait();
-}
-
 ProcessResult shell(const std::string& command) {
     return run_process({"sh", "-c", "exec 2>&1; " + command});
-}
-
-bool eventually(const std::function<bool()>& condition) {
-    const auto deadline = std::chrono::steady_clock::now() + 60s;
-    while (!condition()) {
-        if (std::chrono::steady_clock::now() > deadline)
-            return false;
-        std::this_thread::sleep_for(10ms);
-    }
-    return true;
 }
 
 int error_of(long result) {

@@ -9,6 +9,7 @@
 #include "region/device.hpp"
 #include "support/process.hpp"
 #include "support/units.hpp"
+#include "tests/support/child.hpp"
 #include "tests/support/testing.hpp"
 
 // These tests run as root inside the test VM, and nowhere else: they format its DAX device.
@@ -32,26 +33,10 @@ protected:
     static void create_region(const std::string& name, std::uint64_t size,
                               std::uint32_t acs_gap = 0);
     static control::Json served_pool();
-
-    /// A child process; its status is `body`'s result, or as Process::wait() has it.
-    class Child {
-    public:
-        explicit Child(const std::function<int()>& body);
-        Child(const Child&) = delete;
-        ~Child() { kill(); }
-        int wait();
-        int kill();
-
-    private:
-        pid_t pid_;
-        std::optional<int> status_;
-    };
 };
 
 /// With both outputs in `out`.
 ProcessResult shell(const std::string& command);
-/// Waits for it, but not for ever.
-bool eventually(const std::function<bool()>& condition);
 /// 0, or the errno of a system call that returned `result`.
 int error_of(long result);
 

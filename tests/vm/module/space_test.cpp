@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: MIT
 #include <unistd.h>
 #include <csignal>
+#include <pecos/pecos.hpp>
 
 #include "tests/vm/module/machine.hpp"
 
@@ -85,6 +86,45 @@ TEST_F(LogSpace, AnEpochTooLargeForTheLogFailsAndLosesNothingPersisted) {
     EXPECT_EQ(stuck.kill(), 128 + SIGKILL);
     for (std::size_t i = 0; i < pages; i += 37)
         ASSERT_EQ(contents(reader, i * page, 1), "a") << i;
+}
+
+TEST_F(LogSpace, TheLibraryTurnsSuchAnEpochIntoAnError) {
+    stop_daemon(SIGTERM);
+    start_daemon("[regions]\nlog_limit = '4M'");
+    const auto fill = [](Region& region, std::size_t per_section, char value) {
+        const std::span memory(static_cast<std::byte*>(region.root("pages", 2048 * page, page)),
+                               2048 * page);
+        for (std::size_t first = 0; first < 2048; first += per_section, region.sync()) {
+            const auto section = region.section();
+            fill_pages(memory.subspan(first * page), per_section, value);
+        }
+        return memory;
+    };
+    {
+        Region region = Pool::open(dax_device).region("r", 9 * MiB);
+        fill(region, 256, 'a');
+        EXPECT_THAT([&] { fill(region, 2048, 'b'); }, Fails("no room to log an epoch"));
+    }
+    const region::Device reader("r", O_RDONLY);
+    EXPECT_EQ(contents(reader, 2 * page, 1) + contents(reader, 2048 * page, 1), "aa");
+}
+
+TEST_F(LogSpace, HistoryGivesWayToAWriterWithOrWithoutTheDaemon) {
+    create_written_region("[regions]\nlog_limit = '6M'");
+    ASSERT_EQ(shell("pecos region history r --keep 1000").status, 0);
+    region::Device device("r");
+    const pool::Epoch pinned = device.pin(pool::Epoch{0});
+    for (const bool with_daemon : {true, false}) {
+        const std::uint64_t oldest = device.status().oldest_epoch;
+        for (char value = 1; value <= 10; ++value, device.sync())
+            fill_pages(device.map(), 300, value);
+        EXPECT_GT(device.status().oldest_epoch, std::max(oldest, raw(pinned)));
+        EXPECT_LT(device.status().oldest_epoch, device.status().persisted_epoch);
+        if (with_daemon)
+            stop_daemon(SIGKILL);
+    }
+    pecos_read_entry entry{};
+    EXPECT_EQ(device.next_entry(entry), ESTALE);
 }
 
 }  // namespace

@@ -6,6 +6,7 @@
 
 #include "control/client.hpp"
 #include "control/describe.hpp"
+#include "control/pool_path.hpp"
 #include "pool/pool_file.hpp"
 #include "support/fail.hpp"
 
@@ -15,34 +16,8 @@ namespace {
 using pool::Access;
 using pool::PoolFile;
 
-std::string environment(const char* variable) {
-    const char* value = std::getenv(variable);
-    return value == nullptr ? "" : value;
-}
-
-std::optional<Json> daemon_status() {
-    return control::ask_daemon({{"command", "status"}});
-}
-
-/// The daemon's account of the pool at `path`, if it serves that one; of any, if `path` is empty.
-std::optional<Json> served_pool(const std::string& path) {
-    const auto status = daemon_status();
-    if (!status || !(path.empty() || pool::is_same_pool(path, status->at("pool").at("path"))))
-        return std::nullopt;
-    return std::optional<Json>(std::in_place, status->at("pool"));
-}
-
-std::string default_pool_path() {
-    const std::string state = environment("XDG_STATE_HOME");
-    std::string path = (state.starts_with('/') ? state : environment("HOME") + "/.local/state") +
-                       "/pecos/default.pool";
-    if (!std::filesystem::exists(path))
-        fail(ErrorKind::not_found,
-             "no pool: pecosd is not running, and {} does not exist; name one with --pool or "
-             "PECOS_POOL, or make one with: pecos pool create",
-             path);
-    return path;
-}
+using control::ask_running_daemon;
+using control::served_pool;
 
 struct ChosenPool {
     std::string path;
@@ -50,16 +25,8 @@ struct ChosenPool {
 };
 
 ChosenPool choose_pool(const std::string& option) {
-    const std::string path = option.empty() ? environment("PECOS_POOL") : option;
-    auto served = served_pool(path);
-    return {path.empty() && !served ? default_pool_path() : path, std::move(served)};
-}
-
-Json ask_running_daemon(const Json& request) {
-    auto result = control::ask_daemon(request);
-    if (!result)
-        fail(ErrorKind::failed, "pecosd has just stopped; try again");
-    return std::move(*result);
+    const std::string path = pool_path_for(option);
+    return {path, served_pool(path)};
 }
 
 Json describe_stored_pool(pool::Pool& pool) {
@@ -88,6 +55,7 @@ template <typename Check, typename Change>
 Json change_pool(const std::string& path, const Check& check, const Change& change) {
     check(*PoolFile(path, Access::read_only));
     PoolFile pool(path, Access::read_write);
+    pool->remove_incomplete_regions();
     Json result = change(*pool);
     pool->close();
     return result;
@@ -95,13 +63,23 @@ Json change_pool(const std::string& path, const Check& check, const Change& chan
 
 }  // namespace
 
+std::string pool_path_for(const std::string& option) {
+    std::string path = option.empty() ? control::default_pool_path() : option;
+    if (option.empty() && path == control::users_pool_path() && !std::filesystem::exists(path))
+        fail(ErrorKind::not_found,
+             "no pool: pecosd is not running, and {} does not exist; name one with --pool or "
+             "PECOS_POOL, or make one with: pecos pool create",
+             path);
+    return path;
+}
+
 Json create_pool(const std::string& path, std::optional<std::uint64_t> size, bool force) {
     pool::create_pool(path, {.size = size, .force = force});
     return describe_stored_pool(*PoolFile(path, Access::read_only));
 }
 
 Json pool_info(const std::string& path) {
-    if (auto served = path.empty() ? std::nullopt : served_pool(path))
+    if (auto served = served_pool(path))
         return std::move(*served);
     PoolFile pool(path, Access::read_only);
     Json json = describe_stored_pool(*pool);
@@ -120,6 +98,7 @@ Json check_pool(const std::string& path) {
 Json recover_pool(const std::string& path, bool accept_unsafe_shutdown) {
     PoolFile pool(path,
                   accept_unsafe_shutdown ? Access::accept_unsafe_shutdown : Access::read_write);
+    pool->remove_incomplete_regions();
     Json regions = Json::array();
     for (const auto& [slot, region] : pool->regions()) {
         try {
@@ -171,13 +150,15 @@ Json remove_region(const std::string& pool, const std::string& name) {
     return change_pool(
         chosen.path, [&](const pool::Pool& stored) { return stored.region(name).slot; },
         [&](pool::Pool& stored) {
-            stored.remove_region(stored.region(name).slot);
+            // An unfinished import has gone with the opening.
+            if (const pool::Region* region = stored.find(name))
+                stored.remove_region(region->slot);
             return Json{{"removed", name}};
         });
 }
 
 Json machine_status() {
-    const auto status = daemon_status();
+    const auto status = control::ask_daemon({{"command", "status"}});
     return {{"module_loaded", std::filesystem::exists(PECOS_CONTROL_NODE)},
             {"daemon_running", status.has_value()},
             {"daemon_pid", status ? status->at("pid") : Json()},

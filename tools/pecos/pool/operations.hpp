@@ -11,6 +11,9 @@ namespace pecos::cli {
 
 using control::Json;
 
+/// The pool that is meant by a --pool option, which may be empty.
+std::string pool_path_for(const std::string& option);
+
 Json create_pool(const std::string& path, std::optional<std::uint64_t> size, bool force);
 Json pool_info(const std::string& path);
 Json check_pool(const std::string& path);

@@ -1,5 +1,5 @@
 pecos_library(pecos_sim_report
-    SOURCES chart.cpp html.cpp progress.cpp report.cpp
+    SOURCES chart.cpp html.cpp report.cpp
     LINKS pecos_sim nlohmann_json::nlohmann_json)
 
 target_sources(pecos PRIVATE sim.cpp)

@@ -7,8 +7,8 @@
 #include "model/sim/machine/scheme.hpp"
 #include "model/sim/workloads/workload.hpp"
 #include "support/file_descriptor.hpp"
+#include "support/progress_bar.hpp"
 #include "tools/pecos/command.hpp"
-#include "tools/pecos/sim/progress.hpp"
 #include "tools/pecos/sim/report.hpp"
 
 namespace pecos::sim {

@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: MIT
-#include "tools/pecos/sim/progress.hpp"
+#include "support/progress_bar.hpp"
 
 #include <fmt/core.h>
 #include <sys/ioctl.h>
@@ -7,7 +7,7 @@
 #include <algorithm>
 #include <cstdio>
 
-namespace pecos::sim {
+namespace pecos {
 
 ProgressBar::~ProgressBar() {
     if (drawn_)
@@ -40,4 +40,4 @@ void ProgressBar::show(const std::string& what, std::optional<double> done) {
     std::fprintf(stderr, "\r%s\x1b[K", line.c_str());
 }
 
-}  // namespace pecos::sim
+}  // namespace pecos

@@ -5,7 +5,7 @@
 #include <optional>
 #include <string>
 
-namespace pecos::sim {
+namespace pecos {
 
 /// One line on the standard error, redrawn ten times a second at most, and wiped at the end.
 class ProgressBar {
@@ -23,4 +23,4 @@ private:
     std::optional<Clock::time_point> drawn_;
 };
 
-}  // namespace pecos::sim
+}  // namespace pecos

@@ -1,0 +1,53 @@
+/* SPDX-License-Identifier: MIT */
+/*
+ * The essentials of pecos.hpp for C. A call that fails returns NULL or -1, sets errno, and leaves
+ * its message for pecos_error().
+ */
+#ifndef PECOS_PECOS_H
+#define PECOS_PECOS_H
+
+#include <stddef.h>
+#include <stdint.h>
+
+#ifdef __cplusplus
+extern "C" {
+#endif
+
+typedef struct pecos_pool pecos_pool;
+typedef struct pecos_region pecos_region;
+
+/* Of this thread's last failure. */
+const char* pecos_error(void);
+
+/* With a `size` of 0 the pool, or the region, must exist. Otherwise it is made if need be. */
+pecos_pool* pecos_pool_open(const char* path, uint64_t size);
+pecos_region* pecos_region_open(pecos_pool* pool, const char* name, uint64_t size);
+/* Its regions stay open. */
+void pecos_pool_close(pecos_pool* pool);
+/* Syncs. The region is closed even if this fails. */
+int pecos_region_close(pecos_region* region);
+
+/* Zeros the first time. Fails if the region holds a root of another `type` or `size`. */
+void* pecos_root(pecos_region* region, const char* type, size_t size);
+
+/* A section. They nest; each thread ends its own. A thread that exits inside one fails the region.
+ */
+int pecos_begin(pecos_region* region);
+int pecos_end(pecos_region* region);
+
+int pecos_sync(pecos_region* region);
+uint64_t pecos_epoch(pecos_region* region);
+uint64_t pecos_persisted_epoch(pecos_region* region);
+int pecos_wait(pecos_region* region, uint64_t epoch);
+/* An eventfd that counts up whenever an epoch is persisted or the region fails. */
+int pecos_persisted_descriptor(pecos_region* region);
+
+void* pecos_malloc(pecos_region* region, size_t size);
+int pecos_free(pecos_region* region, void* memory);
+int pecos_grow(pecos_region* region, uint64_t size);
+
+#ifdef __cplusplus
+}
+#endif
+
+#endif /* PECOS_PECOS_H */

@@ -1,0 +1,241 @@
+// SPDX-License-Identifier: MIT
+// The classes of pecos.hpp, which are handles on a Store or an OpenRegion.
+#include <filesystem>
+
+#include "control/pool_path.hpp"
+#include "pool/pool_file.hpp"
+#include "region/open_region.hpp"
+#include "support/fail.hpp"
+#include "support/units.hpp"
+
+namespace pecos {
+
+using region::OpenRegion;
+
+namespace {
+
+[[gnu::cold, gnu::noinline]] void fail_by_exception(OpenRegion& region) {
+    region.fail(Error(ErrorKind::failed, "an exception ended a section"));
+}
+
+}  // namespace
+
+Section::Section(OpenRegion& region)
+    : region_(region),
+      slot_(region.gate().enter()),
+      outer_(std::exchange(OpenRegion::innermost, &region)),
+      exceptions_(*slot_.uncaught_exceptions) {}
+
+Section::~Section() {
+    // Before leaving, or a cut could take the half that was done.
+    if (*slot_.uncaught_exceptions > exceptions_) [[unlikely]]
+        fail_by_exception(region_);
+    OpenRegion::innermost = outer_;
+    region_.gate().leave(slot_);
+}
+
+Region::Region(std::unique_ptr<OpenRegion> open) : open_(std::move(open)) {}
+Region::Region(Region&&) noexcept = default;
+
+Region& Region::operator=(Region&& other) noexcept {
+    if (this != &other)
+        const Region closed(std::exchange(open_, std::move(other.open_)));
+    return *this;
+}
+
+Region::~Region() {
+    try {
+        close();
+    } catch (const std::exception&) {
+        // The last persisted epoch stands. Whoever must know calls close().
+    }
+}
+
+void Region::close() {
+    if (!open_)
+        return;
+    // A child has none of the region's threads, and an open section still refers to the region.
+    if (open_->gate().is_forked() || open_->gate().is_inside()) {
+        OpenRegion* abandoned = open_.release();
+        abandoned->fail(Error(ErrorKind::failed, "it was closed inside a section"));
+        abandoned->gate().throw_if_failed();
+    }
+    try {
+        open_->checkpointer().sync();
+        // The last callbacks may use the region, and may write to it.
+        open_->notifier().finish();
+        open_->checkpointer().sync();
+    } catch (...) {
+        open_->notifier().finish();
+        open_.reset();
+        throw;
+    }
+    open_.reset();
+}
+
+OpenRegion& Region::state() const {
+    if (!open_) [[unlikely]]
+        fail(ErrorKind::invalid, "the region is closed");
+    if (open_->gate().is_forked()) [[unlikely]]
+        open_->gate().throw_if_failed();
+    return *open_;
+}
+
+void* Region::root(std::string_view type, std::size_t size, std::size_t alignment,
+                   void (*construct)(void*)) {
+    return state().root(type, size, alignment, construct);
+}
+
+Section Region::section() {
+    // The gate itself turns a forked child away.
+    return Section(open_ ? *open_ : state());
+}
+
+Epoch Region::sync() {
+    state().require_outside_section("sync()");
+    return open_->checkpointer().sync();
+}
+
+Epoch Region::epoch() const {
+    return state().checkpointer().observe_epoch();
+}
+
+Epoch Region::persisted_epoch() const {
+    return state().notifier().persisted();
+}
+
+void Region::wait(Epoch epoch) {
+    state().require_outside_section("wait()");
+    if (epoch >= open_->checkpointer().executing() && epoch > this->epoch())
+        fail(ErrorKind::invalid, "epoch {} has not begun", epoch);
+    if (!open_->notifier().wait(epoch))
+        check();
+}
+
+void Region::when_persisted(std::function<void()> callback) {
+    check();
+    open_->notifier().call_when_persisted(epoch(), std::move(callback));
+}
+
+int Region::persisted_descriptor() {
+    return state().notifier().descriptor();
+}
+
+void Region::check() const {
+    state().gate().throw_if_failed();
+}
+
+void* Region::allocate(std::size_t size, std::size_t alignment) {
+    return state().allocate(size, alignment);
+}
+
+void Region::deallocate(void* memory) {
+    if (!state().deallocate(memory))
+        fail(ErrorKind::invalid, "{} is not an allocated block of the region", memory);
+}
+
+void Region::grow(std::uint64_t size) {
+    state().grow(size);
+}
+
+const std::string& Region::name() const {
+    return state().name();
+}
+
+std::uint64_t Region::size() const {
+    return state().engine().size();
+}
+
+std::string_view Region::tracking() const {
+    return state().engine().tracking();
+}
+
+Statistics Region::statistics() const {
+    Statistics statistics = state().checkpointer().statistics();
+    statistics.bytes_logged = open_->engine().bytes_logged();
+    statistics.heap_in_use = open_->heap_in_use();
+    return statistics;
+}
+
+Pool Pool::open(const std::string& path) {
+    return Pool(region::Store::open(path));
+}
+
+Pool Pool::open_or_create(const std::string& path, std::uint64_t size) {
+    std::error_code unknown;
+    if (!std::filesystem::exists(path, unknown) || std::filesystem::file_size(path, unknown) == 0) {
+        try {
+            pool::create_pool(path, {.size = std::max(size, std::uint64_t{pool::Pool::fewest_chunks}
+                                                                << PECOS_CHUNK_SHIFT)});
+        } catch (const Error& error) {
+            // Another process was quicker.
+            if (error.kind() != ErrorKind::exists)
+                throw;
+        }
+    }
+    return open(path);
+}
+
+Pool Pool::open_default() {
+    const std::string path = control::default_pool_path();
+    std::error_code reported_by_opening;
+    if (path == control::users_pool_path())
+        std::filesystem::create_directories(std::filesystem::path(path).parent_path(),
+                                            reported_by_opening);
+    return open_or_create(path, 64 * MiB);
+}
+
+Region Pool::region(const std::string& name, std::uint64_t size, const RegionOptions& options) {
+    pool::RegionSpec spec{.name = name, .size = size};
+    spec.epoch = options.epoch.value_or(spec.epoch);
+    pool::check_timing(spec.epoch, 0);
+    if (size != 0 && !store_->has_region(name))
+        store_->create_region(spec);
+    return Region(std::make_unique<OpenRegion>(store_, name, size, options));
+}
+
+Region Pool::open_region(const std::string& name, const RegionOptions& options) {
+    return region(name, 0, options);
+}
+
+bool Pool::has_region(const std::string& name) const {
+    return store_->has_region(name);
+}
+
+void Pool::remove_region(const std::string& name) {
+    store_->remove_region(name);
+}
+
+Engine Pool::engine() const {
+    return store_->engine();
+}
+
+bool Pool::is_durable() const {
+    return store_->is_durable();
+}
+
+void* detail::allocate(std::size_t size, std::size_t alignment, const void* allocator) {
+    OpenRegion* region = region::region_containing(allocator);
+    if (region == nullptr)
+        region =
+            OpenRegion::innermost != nullptr ? OpenRegion::innermost : region::only_open_region();
+    if (region == nullptr)
+        fail(ErrorKind::invalid,
+             "a pecos container outside a region can allocate only inside a section, or while "
+             "exactly one region is open");
+    return region->allocate(size, alignment);
+}
+
+void detail::deallocate(void* memory) noexcept {
+    // With none, it is a temporary that has outlived its region.
+    OpenRegion* region = region::region_containing(memory);
+    try {
+        if (region != nullptr && !region->deallocate(memory))
+            region->fail(
+                Error(ErrorKind::damaged, "a container freed what was not an allocated block"));
+    } catch (const std::exception&) {
+        // The region has failed, and so its heap no longer matters.
+    }
+}
+
+}  // namespace pecos

@@ -1,0 +1,191 @@
+// SPDX-License-Identifier: MIT
+// PiCL's DRAM buffer extension. The working copy is a private mapping of home, so opening reads
+// none of it. That is sound because home changes only under pages that the program has made its
+// own.
+//
+// One epoch is in flight at a time. While it is written out no cut falls, so the epochs that would
+// have queued behind it merge into one.
+#include <sys/mman.h>
+#include <atomic>
+#include <cstring>
+
+#include "pool/epoch_writer.hpp"
+#include "pool/recovery.hpp"
+#include "region/address_range.hpp"
+#include "region/locked_pool.hpp"
+#include "region/log_pin.hpp"
+#include "region/tracker.hpp"
+#include "support/fail.hpp"
+#include "support/text.hpp"
+
+namespace pecos::region {
+namespace {
+
+using Page = pool::EpochWriter::Page;
+
+bool tracking_by_faults_is_allowed() {
+    const char* chosen = std::getenv("PECOS_TRACKING");
+    const std::string tracking = lower_case(chosen == nullptr ? "" : chosen);
+    if (!tracking.empty() && tracking != "compare" && tracking != "userfaultfd")
+        fail(ErrorKind::invalid, "PECOS_TRACKING is {}, and may be \"userfaultfd\" or \"compare\"",
+             quote(tracking));
+    return tracking != "compare";
+}
+
+class BufferedEngine final : public Engine {
+public:
+    /// With the pool's mutex held.
+    BufferedEngine(LockedPool& locked, pool::Slot slot, const RegionOptions& options)
+        : locked_(locked),
+          region_(locked.pool.regions().at(slot)),
+          writer_(locked.pool, slot),
+          first_persisted_(raw(writer_.persisted())),
+          size_(region_.descriptor.size),
+          // Device DAX has no private mappings.
+          preload_(options.preload || S_ISCHR(locked.file.status().st_mode)),
+          buffer_pages_(options.buffer_limit / PECOS_PAGE_SIZE) {
+        locked.open_regions.insert(slot);
+    }
+
+    ~BufferedEngine() override {
+        const std::lock_guard lock(locked_.mutex);
+        locked_.open_regions.erase(region_.slot);
+        try {
+            collect_garbage(locked_.pool, region_);
+        } catch (const Error&) {
+            // The chunks stay with the region, whose next opener uses them.
+        }
+    }
+
+    [[nodiscard]] std::uint64_t size() const override { return size_; }
+    [[nodiscard]] std::chrono::nanoseconds stored_epoch_length() const override {
+        return std::chrono::nanoseconds(region_.descriptor.epoch_ns);
+    }
+    [[nodiscard]] std::string_view tracking() const override { return tracker_->name(); }
+    [[nodiscard]] std::uint64_t bytes_logged() const override { return bytes_logged_; }
+    [[nodiscard]] Epoch first_persisted() const override { return first_persisted_; }
+
+    void read(std::uint64_t offset, std::span<std::byte> bytes) override {
+        const std::lock_guard lock(locked_.mutex);
+        read_home(locked_.pool, region_, offset, bytes);
+    }
+
+    void map(std::byte* base) override {
+        const std::lock_guard lock(locked_.mutex);
+        base_ = base;
+        if (tracking_by_faults_is_allowed())
+            tracker_ = track_by_faults(base);
+        if (!tracker_)
+            tracker_ = track_by_comparing(
+                base, !preload_, [this](std::byte* at, std::uint64_t from, std::uint64_t length) {
+                    const std::uint64_t chunk = locked_.pool.chunk_size();
+                    map_home(at, from, (length + chunk - 1) / chunk * chunk, PROT_READ, MAP_SHARED);
+                });
+        map_working_copy(0, size_);
+    }
+
+    void grow(std::uint64_t size) override {
+        const std::lock_guard lock(locked_.mutex);
+        locked_.pool.grow_region(region_.slot, size);
+        if (base_ != nullptr)
+            map_working_copy(size_, size);
+        size_ = size;
+    }
+
+    bool capture(bool even_if_empty) override {
+        pages_.clear();
+        for (const media::ByteRange& run : tracker_->collect()) {
+            for (std::uint64_t at = run.offset; at < run.offset + run.length; at += PECOS_PAGE_SIZE)
+                pages_.push_back({at, base_ + at});
+        }
+        if (pages_.empty() && !even_if_empty)
+            return false;
+
+        if (pages_.size() > buffer_pages_) {
+            // What the buffer cannot take goes straight from the working copy, while sections wait.
+            const std::lock_guard lock(locked_.mutex);
+            writer_.write(std::span(pages_).subspan(buffer_pages_), pool::wall_clock_ns());
+            pages_.resize(buffer_pages_);
+        }
+        copy_aside();
+        return true;
+    }
+
+    void persist() override {
+        const std::lock_guard lock(locked_.mutex);
+        writer_.write(pages_, pool::wall_clock_ns());
+        const LogPin pin(locked_.lock, region_.slot, LogPin::Role::writer);
+        writer_.persist(pool::wall_clock_ns(), pin.has_reader());
+        bytes_logged_ = writer_.bytes_logged();
+    }
+
+private:
+    /// One mapping for each run of chunks that lie side by side in the pool.
+    void map_home(std::byte* at, std::uint64_t from, std::uint64_t length, int protection,
+                  int flags) const {
+        const pecos_place place = locked_.pool.place(region_);
+        const std::uint64_t chunk = locked_.pool.chunk_size();
+        for (std::uint64_t done = 0, run = 0; done < length; done += run) {
+            const std::uint64_t start = pecos_home_offset(&place, from + done);
+            run = chunk - (from + done) % chunk;
+            while (done + run < length &&
+                   pecos_home_offset(&place, from + done + run) == start + run)
+                run += chunk;
+            run = std::min(run, length - done);
+            map_fixed(at + done, run, protection, flags, locked_.file.get(), start);
+        }
+    }
+
+    void map_working_copy(std::uint64_t from, std::uint64_t to) {
+        constexpr int private_copy = MAP_PRIVATE | MAP_NORESERVE;
+        if (!preload_) {
+            map_home(base_ + from, from, to - from, PROT_READ | PROT_WRITE, private_copy);
+        } else {
+            map_fixed(base_ + from, to - from, PROT_READ | PROT_WRITE, private_copy | MAP_ANONYMOUS,
+                      -1, 0);
+            // A huge page would count as written all over.
+            ::madvise(base_ + from, to - from, MADV_NOHUGEPAGE);
+            if (from == 0)
+                read_home(locked_.pool, region_, 0, {base_, to});
+        }
+        tracker_->extend(to);
+    }
+
+    void copy_aside() {
+        const std::uint64_t needed = pages_.size() * PECOS_PAGE_SIZE;
+        if (needed > buffer_.size()) {
+            buffer_ = {};
+            buffer_ = AddressRange::scratch(std::min(2 * needed, buffer_pages_ * PECOS_PAGE_SIZE));
+            ::madvise(buffer_.base(), buffer_.size(), MADV_HUGEPAGE);
+        }
+        std::byte* next = buffer_.base();
+        for (Page& page : pages_) {
+            std::memcpy(next, page.bytes, PECOS_PAGE_SIZE);
+            page.bytes = next;
+            next += PECOS_PAGE_SIZE;
+        }
+    }
+
+    LockedPool& locked_;
+    const pool::Region& region_;
+    pool::EpochWriter writer_;
+    Epoch first_persisted_;
+    std::atomic<std::uint64_t> size_;
+    std::atomic<std::uint64_t> bytes_logged_ = 0;
+    bool preload_;
+    std::uint64_t buffer_pages_;
+    std::byte* base_ = nullptr;
+    std::unique_ptr<Tracker> tracker_;
+    AddressRange buffer_;
+    /// Those of the captured epoch that are still to be written.
+    std::vector<Page> pages_;
+};
+
+}  // namespace
+
+std::unique_ptr<Engine> open_buffered_engine(LockedPool& pool, pool::Slot slot,
+                                             const RegionOptions& options) {
+    return std::make_unique<BufferedEngine>(pool, slot, options);
+}
+
+}  // namespace pecos::region

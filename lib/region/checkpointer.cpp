@@ -1,0 +1,134 @@
+// SPDX-License-Identifier: MIT
+#include "region/checkpointer.hpp"
+
+#include <poll.h>
+#include <sys/eventfd.h>
+#include <array>
+
+#include "support/fail.hpp"
+
+namespace pecos::region {
+namespace {
+
+using namespace std::chrono_literals;
+
+// A cut that long sections hold up gives way for as long as it waited, then waits twice as long.
+constexpr auto first_patience = 20ms;
+constexpr auto most_patience = 2s;
+/// With no section there should be no write, so an idle region is looked at only this often.
+constexpr auto idle_look_period = 1s;
+
+std::chrono::nanoseconds doubled(std::chrono::nanoseconds patience) {
+    return std::min<std::chrono::nanoseconds>(2 * patience, most_patience);
+}
+
+}  // namespace
+
+Checkpointer::Checkpointer(Engine& engine, SectionGate& gate, Notifier& notifier,
+                           std::chrono::nanoseconds epoch_length)
+    : engine_(engine),
+      gate_(gate),
+      notifier_(notifier),
+      epoch_length_(epoch_length),
+      executing_(notifier.persisted() + 1),
+      stop_signal_(::eventfd(0, EFD_CLOEXEC), "an eventfd"),
+      timer_(start_quiet_thread("pecos-cut", [this] { keep_time(); })) {}
+
+Checkpointer::~Checkpointer() {
+    stopping_ = true;
+    ::eventfd_write(stop_signal_.get(), 1);
+    timer_.join();
+}
+
+Epoch Checkpointer::observe_epoch() {
+    const Epoch epoch = executing_;
+    for (Epoch known = observed_;
+         known < epoch && !observed_.compare_exchange_weak(known, epoch);) {
+    }
+    return epoch;
+}
+
+bool Checkpointer::try_checkpoint(Epoch wanted, Clock::duration patience) {
+    const std::lock_guard lock(checkpoint_mutex_);
+    if (notifier_.persisted() >= wanted)
+        return true;
+    try {
+        const auto start = Clock::now();
+        if (!gate_.close(patience))
+            return false;
+        const bool captured = engine_.capture(observed_ >= executing_);
+        executing_ += captured;
+        gate_.open();
+        if (captured) {
+            record_pause(Clock::now() - start);
+            engine_.persist();
+            notifier_.announce(executing_ - 1);
+        }
+        return true;
+    } catch (const Error& error) {
+        gate_.fail(error);
+    } catch (const std::exception& error) {
+        gate_.fail(Error(ErrorKind::failed, error.what()));
+    }
+    gate_.open();
+    notifier_.announce_failure();
+    gate_.throw_if_failed();
+    return false;
+}
+
+Epoch Checkpointer::sync() {
+    gate_.throw_if_failed();
+    const Epoch wanted = executing_;
+    for (std::chrono::nanoseconds patience = first_patience; !try_checkpoint(wanted, patience);
+         patience = doubled(patience))
+        std::this_thread::sleep_for(patience);
+    return notifier_.persisted();
+}
+
+bool Checkpointer::sleep_until(Clock::time_point time, bool listen) {
+    std::array<pollfd, 2> watched{{{stop_signal_.get(), POLLIN, 0},
+                                   {listen ? engine_.urgency_descriptor() : -1, POLLRDBAND, 0}}};
+    const std::int64_t left =
+        std::max<std::int64_t>(std::chrono::nanoseconds(time - Clock::now()).count(), 0);
+    const timespec timeout{left / 1'000'000'000, left % 1'000'000'000};
+    return ::ppoll(watched.data(), watched.size(), &timeout, nullptr) > 0 &&
+           watched[1].revents != 0;
+}
+
+void Checkpointer::keep_time() {
+    auto last_tick = Clock::now();
+    auto last_look = last_tick;
+    try {
+        for (;;) {
+            const bool urgent = sleep_until(last_tick + epoch_length_, true);
+            if (stopping_)
+                return;
+            last_tick = Clock::now();
+            if (!gate_.take_activity() && !urgent && observed_ < executing_ &&
+                last_tick - last_look < idle_look_period)
+                continue;
+            last_look = last_tick;
+            const Epoch wanted = executing_;
+            for (std::chrono::nanoseconds patience = first_patience;
+                 !stopping_ && !try_checkpoint(wanted, patience); patience = doubled(patience))
+                sleep_until(Clock::now() + patience, false);
+        }
+    } catch (const Error&) {
+        // The gate has the reason, and gives it to whoever next uses the region.
+    }
+}
+
+void Checkpointer::record_pause(Clock::duration pause) {
+    const std::lock_guard lock(statistics_mutex_);
+    ++statistics_.cuts;
+    statistics_.last_pause = pause;
+    statistics_.total_pause += pause;
+    statistics_.longest_pause = std::max(statistics_.longest_pause, statistics_.last_pause);
+}
+
+Statistics Checkpointer::statistics() const {
+    const std::lock_guard lock(statistics_mutex_);
+    return statistics_;
+}
+
+}  // namespace pecos::region

@@ -1,0 +1,102 @@
+// SPDX-License-Identifier: MIT
+// The fallback. Unlike tracking by mprotect it needs no signal handler, and system calls can still
+// write into the region.
+#include <fcntl.h>
+#include <sys/mman.h>
+#include <cstring>
+
+#include "kmod/uapi/pecos_format.h"
+#include "region/address_range.hpp"
+#include "region/tracker.hpp"
+#include "support/file_descriptor.hpp"
+
+namespace pecos::region {
+namespace {
+
+/// Up to this many unchanged pages cost less to compare at each cut than to fault in again.
+constexpr std::uint64_t most_idle_pages = 4096;
+
+void add_page(std::vector<media::ByteRange>& runs, std::uint64_t offset) {
+    if (!runs.empty() && runs.back().offset + runs.back().length == offset)
+        runs.back().length += PECOS_PAGE_SIZE;
+    else
+        runs.push_back({offset, PECOS_PAGE_SIZE});
+}
+
+class CompareTracker final : public Tracker {
+public:
+    CompareTracker(std::byte* base, bool maps_home, MapHome map_home)
+        : base_(base), maps_home_(maps_home), map_home_(std::move(map_home)) {
+        // Without it, every page is compared.
+        if (const int opened = ::open("/proc/self/pagemap", O_RDONLY | O_CLOEXEC); opened >= 0)
+            pagemap_ = FileDescriptor(opened, "/proc/self/pagemap");
+    }
+
+    [[nodiscard]] std::string_view name() const override { return "compare"; }
+
+    void extend(std::uint64_t size) override {
+        // Device DAX maps only whole, aligned chunks.
+        constexpr std::uint64_t chunk = std::uint64_t{1} << PECOS_CHUNK_SHIFT;
+        AddressRange view = AddressRange::scratch(size + 2 * chunk);
+        std::byte* aligned =
+            view.base() + (chunk - reinterpret_cast<std::uintptr_t>(view.base()) % chunk);
+        map_home_(aligned, 0, size);
+        home_view_ = std::move(view);
+        home_ = aligned;
+        size_ = size;
+    }
+
+    std::vector<media::ByteRange> collect() override {
+        std::vector<media::ByteRange> written;
+        std::vector<media::ByteRange> idle;
+        std::uint64_t idle_pages = 0;
+        for_each_private_page([&](std::uint64_t offset) {
+            const bool same = std::memcmp(base_ + offset, home_ + offset, PECOS_PAGE_SIZE) == 0;
+            add_page(same ? idle : written, offset);
+            idle_pages += same;
+        });
+        if (maps_home_ && pagemap_ && idle_pages > most_idle_pages) {
+            for (const media::ByteRange& run : idle)
+                ::madvise(base_ + run.offset, run.length, MADV_DONTNEED);
+        }
+        return written;
+    }
+
+private:
+    template <typename Visit>
+    void for_each_private_page(const Visit& visit) {
+        constexpr std::uint64_t is_present = std::uint64_t{1} << 63;
+        constexpr std::uint64_t is_swapped = std::uint64_t{1} << 62;
+        constexpr std::uint64_t is_file = std::uint64_t{1} << 61;
+        const std::uint64_t pages = size_ / PECOS_PAGE_SIZE;
+        const std::uint64_t base_page = reinterpret_cast<std::uintptr_t>(base_) / PECOS_PAGE_SIZE;
+
+        std::vector<std::uint64_t> entries;
+        for (std::uint64_t first = 0; first < pages; first += entries.size()) {
+            entries.assign(std::min<std::uint64_t>(pages - first, 65536), is_present);
+            if (pagemap_)
+                pagemap_.read_at((base_page + first) * sizeof entries[0],
+                                 std::as_writable_bytes(std::span(entries)));
+            for (std::size_t i = 0; i < entries.size(); ++i) {
+                if ((entries[i] & (is_present | is_swapped)) != 0 && (entries[i] & is_file) == 0)
+                    visit((first + i) * PECOS_PAGE_SIZE);
+            }
+        }
+    }
+
+    std::byte* base_;
+    bool maps_home_;
+    MapHome map_home_;
+    FileDescriptor pagemap_;
+    AddressRange home_view_;
+    const std::byte* home_ = nullptr;
+    std::uint64_t size_ = 0;
+};
+
+}  // namespace
+
+std::unique_ptr<Tracker> track_by_comparing(std::byte* base, bool maps_home, MapHome map_home) {
+    return std::make_unique<CompareTracker>(base, maps_home, std::move(map_home));
+}
+
+}  // namespace pecos::region

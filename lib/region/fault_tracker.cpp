@@ -1,0 +1,101 @@
+// SPDX-License-Identifier: MIT
+#include <fcntl.h>
+#include <linux/userfaultfd.h>
+#include <sys/ioctl.h>
+#include <sys/syscall.h>
+#include <unistd.h>
+
+#include "region/tracker.hpp"
+#include "support/fail.hpp"
+#include "support/file_descriptor.hpp"
+
+namespace pecos::region {
+namespace {
+
+// Linux 6.7's interface, which Debian 12's headers predate.
+constexpr std::uint64_t feature_wp_async = 1 << 15;
+constexpr std::uint64_t page_is_written = 1 << 1;
+constexpr std::uint64_t page_is_file = 1 << 2;
+constexpr std::uint64_t page_is_present = 1 << 3;
+constexpr std::uint64_t page_is_swapped = 1 << 4;
+constexpr std::uint64_t protect_matching = 1 << 0;
+constexpr std::uint64_t require_async = 1 << 1;
+
+struct FoundRun {
+    std::uint64_t start, end, categories;
+};
+
+struct PagemapScan {
+    std::uint64_t size, flags, start, end, walk_end, runs, most_runs, most_pages;
+    std::uint64_t inverted, all_of, any_of, returned;
+};
+constexpr unsigned long pagemap_scan = _IOWR('f', 16, PagemapScan);
+
+/// Nothing is protected in advance, which would cost time by the region's size. A page that was
+/// never written is absent or still the file's, and the scan passes over both.
+class FaultTracker final : public Tracker {
+public:
+    FaultTracker(std::byte* base, FileDescriptor faults)
+        : base_(reinterpret_cast<std::uintptr_t>(base)),
+          faults_(std::move(faults)),
+          pagemap_(FileDescriptor::open("/proc/self/pagemap", O_RDONLY)) {}
+
+    [[nodiscard]] std::string_view name() const override { return "userfaultfd"; }
+
+    void extend(std::uint64_t size) override {
+        uffdio_register added{{base_ + size_, size - size_}, UFFDIO_REGISTER_MODE_WP, 0};
+        if (::ioctl(faults_.get(), UFFDIO_REGISTER, &added) != 0)
+            fail_errno("cannot track writes with userfaultfd");
+        // Protects what was preloaded.
+        scan(size_, size);
+        size_ = size;
+    }
+
+    std::vector<media::ByteRange> collect() override { return scan(0, size_); }
+
+private:
+    std::vector<media::ByteRange> scan(std::uint64_t from, std::uint64_t to) {
+        std::vector<media::ByteRange> written;
+        PagemapScan scan{.size = sizeof scan,
+                         .flags = protect_matching | require_async,
+                         .start = base_ + from,
+                         .end = base_ + to,
+                         .walk_end = 0,
+                         .runs = reinterpret_cast<std::uintptr_t>(found_.data()),
+                         .most_runs = found_.size(),
+                         .most_pages = 0,
+                         .inverted = page_is_file,
+                         .all_of = page_is_written | page_is_file,
+                         .any_of = page_is_present | page_is_swapped,
+                         .returned = page_is_written};
+        for (; scan.start < scan.end; scan.start = scan.walk_end) {
+            const int count = ::ioctl(pagemap_.get(), pagemap_scan, &scan);
+            if (count < 0)
+                fail_errno("cannot find the written pages");
+            for (const FoundRun& run : std::span(found_).first(count))
+                written.push_back({run.start - base_, run.end - run.start});
+        }
+        return written;
+    }
+
+    std::uintptr_t base_;
+    std::uint64_t size_ = 0;
+    FileDescriptor faults_;
+    FileDescriptor pagemap_;
+    std::vector<FoundRun> found_ = std::vector<FoundRun>(4096);
+};
+
+}  // namespace
+
+std::unique_ptr<Tracker> track_by_faults(std::byte* base) {
+    const int opened = ::syscall(SYS_userfaultfd, O_CLOEXEC | UFFD_USER_MODE_ONLY);
+    if (opened < 0)
+        return nullptr;
+    FileDescriptor faults(opened, "userfaultfd");
+    uffdio_api api{UFFD_API, feature_wp_async, 0};
+    if (::ioctl(opened, UFFDIO_API, &api) != 0 || ::access("/proc/self/pagemap", R_OK) != 0)
+        return nullptr;
+    return std::make_unique<FaultTracker>(base, std::move(faults));
+}
+
+}  // namespace pecos::region

@@ -1,0 +1,71 @@
+// SPDX-License-Identifier: MIT
+#pragma once
+
+#include <array>
+#include <cstddef>
+#include <cstdint>
+#include <string_view>
+
+namespace pecos::region {
+
+inline constexpr std::string_view heap_magic = "PECOSHP\n";
+inline constexpr std::uint32_t heap_version = 1;
+inline constexpr std::size_t heap_bins = 256;
+
+/// The first page of a region that the library has opened. docs/format.md describes it.
+struct HeapHeader {
+    std::array<char, 8> magic;
+    std::uint32_t version;
+    std::uint32_t reserved;
+    /// The region is always mapped here, so that pointers in it stay good.
+    std::uint64_t base;
+    /// All other places are offsets from the base.
+    std::uint64_t root;
+    std::uint64_t root_size;
+    std::uint64_t root_alignment;
+    std::uint32_t root_type_checksum;
+    std::array<char, 460> root_type;
+
+    std::uint64_t top;
+    std::uint64_t in_use;
+    std::array<std::uint64_t, heap_bins / 64> occupied_bins;
+    std::array<std::uint64_t, 2> more_reserved;
+    std::array<std::uint64_t, heap_bins> bins;
+};
+static_assert(offsetof(HeapHeader, root_type) == 52 && offsetof(HeapHeader, top) == 512 &&
+              offsetof(HeapHeader, bins) == 576 && sizeof(HeapHeader) == 2624);
+
+/// A boundary-tag allocator with size bins, all of whose state is in the region. It needs no
+/// logging of its own: the caller is inside a section, and lets in one thread at a time.
+class Heap {
+public:
+    explicit Heap(std::byte* base) : base_(base), header_(*reinterpret_cast<HeapHeader*>(base)) {}
+
+    /// On a region of zeros.
+    void create();
+
+    [[nodiscard]] HeapHeader& header() const { return header_; }
+    /// Null if it does not fit into a region of `limit` bytes.
+    void* allocate(std::size_t size, std::size_t alignment, std::uint64_t limit);
+    /// False, with nothing changed, for what is plainly no allocated block.
+    bool deallocate(void* memory);
+    /// A region of this size would certainly have room for the allocation.
+    [[nodiscard]] std::uint64_t limit_for(std::size_t size, std::size_t alignment) const;
+
+private:
+    [[nodiscard]] std::uint64_t& word(std::uint64_t offset) const {
+        return *reinterpret_cast<std::uint64_t*>(base_ + offset);
+    }
+    [[nodiscard]] std::uint64_t size_of(std::uint64_t block) const;
+    std::uint64_t take_block(std::uint64_t size, std::uint64_t limit);
+    std::uint64_t find_free_block(std::uint64_t size, bool search_own_bin) const;
+    std::uint64_t split(std::uint64_t block, std::uint64_t size);
+    void release(std::uint64_t block);
+    void link(std::uint64_t block, std::uint64_t size);
+    void unlink(std::uint64_t block);
+
+    std::byte* base_;
+    HeapHeader& header_;
+};
+
+}  // namespace pecos::region

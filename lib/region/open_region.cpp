@@ -1,0 +1,228 @@
+// SPDX-License-Identifier: MIT
+#include "region/open_region.hpp"
+
+#include <cxxabi.h>
+#include <algorithm>
+#include <bit>
+
+#include "support/fail.hpp"
+#include "support/text.hpp"
+#include "support/units.hpp"
+
+namespace pecos::region {
+namespace {
+
+std::uint64_t whole_pages(std::uint64_t size) {
+    return (std::min(size, UINT64_MAX / 2) + PECOS_PAGE_SIZE - 1) / PECOS_PAGE_SIZE *
+           PECOS_PAGE_SIZE;
+}
+
+std::string readable_type(const std::string& type) {
+    const std::unique_ptr<char, void (*)(void*)> demangled(
+        abi::__cxa_demangle(type.c_str(), nullptr, nullptr, nullptr), std::free);
+    return quote(demangled ? demangled.get() : type);
+}
+
+/// A section that an exception may end without harm.
+class Entered {
+public:
+    explicit Entered(SectionGate& gate) : gate_(gate), slot_(gate.enter()) {}
+    Entered(const Entered&) = delete;
+    ~Entered() { gate_.leave(slot_); }
+
+private:
+    SectionGate& gate_;
+    ThreadSlot& slot_;
+};
+
+}  // namespace
+
+constinit thread_local OpenRegion* OpenRegion::innermost = nullptr;
+
+/// Inside a section, so that no cut sees half a change, and alone.
+class OpenRegion::HeapAccess {
+public:
+    explicit HeapAccess(OpenRegion& region) : entered_(region.gate_), lock_(region.heap_lock_) {
+        // Nearly every hold is a few nanoseconds, but one that grows the region is long.
+        for (unsigned spins = 0; lock_.test_and_set(std::memory_order_acquire); ++spins) {
+            if (spins < 100)
+                __builtin_ia32_pause();
+            else
+                std::this_thread::sleep_for(std::chrono::microseconds(20));
+        }
+    }
+    HeapAccess(const HeapAccess&) = delete;
+    ~HeapAccess() { lock_.clear(std::memory_order_release); }
+
+private:
+    Entered entered_;
+    std::atomic_flag& lock_;
+};
+
+OpenRegion::OpenRegion(std::shared_ptr<Store> store, const std::string& name, std::uint64_t size,
+                       const RegionOptions& options)
+    : gate_(name),
+      name_(name),
+      store_(std::move(store)),
+      engine_(store_->open_engine(name, options)),
+      max_size_(options.max_size),
+      addresses_(place_mapping(size)),
+      heap_(addresses_.base()),
+      size_(engine_->size()),
+      registration_(*this, addresses_.base(), size_),
+      notifier_(engine_->first_persisted()) {
+    if (options.history)
+        store_->set_history(name, {options.history->epochs, options.history->age});
+    if (is_new_) {
+        const Entered entered(gate_);
+        heap_.create();
+    }
+    checkpointer_.emplace(*engine_, gate_, notifier_,
+                          options.epoch.value_or(engine_->stored_epoch_length()));
+}
+
+OpenRegion::~OpenRegion() {
+    // Callbacks may still use the region.
+    notifier_.finish();
+}
+
+AddressRange OpenRegion::place_mapping(std::uint64_t size) {
+    alignas(HeapHeader) std::array<std::byte, PECOS_PAGE_SIZE> page{};
+    engine_->read(0, page);
+    HeapHeader header{};
+    std::memcpy(&header, page.data(), sizeof header);
+    is_new_ = page == decltype(page){};
+    if (!is_new_ && std::string_view(header.magic.data(), header.magic.size()) != heap_magic)
+        pecos::fail(ErrorKind::invalid, "region {} holds data that this library did not put there",
+                    quote(name_));
+    if (header.version > heap_version)
+        pecos::fail(
+            ErrorKind::unsupported,
+            "region {} has heap version {}, which is newer than this pecos knows; upgrade pecos",
+            quote(name_), header.version);
+    if (header.top > engine_->size() || header.root > header.top ||
+        header.base % PECOS_PAGE_SIZE != 0 || (!is_new_ && header.base == 0))
+        pecos::fail(ErrorKind::damaged, "the heap of region {} is damaged", quote(name_));
+
+    if (whole_pages(size) > engine_->size())
+        engine_->grow(whole_pages(size));
+    auto addresses = is_new_ ? AddressRange::reserve_lasting(engine_->size())
+                             : AddressRange::reserve_at(header.base, engine_->size());
+    if (!addresses)
+        pecos::fail(ErrorKind::busy,
+                    "region {} must be mapped at {:#x}, and this process uses those addresses; a "
+                    "region and its "
+                    "imported copy cannot be open in one process",
+                    quote(name_), header.base);
+    engine_->map(addresses->base());
+    return std::move(*addresses);
+}
+
+void* OpenRegion::root(std::string_view type, std::size_t size, std::size_t alignment,
+                       void (*construct)(void*)) {
+    const Entered entered(gate_);
+    const std::lock_guard lock(root_mutex_);
+    HeapHeader& header = heap_.header();
+    const std::uint32_t checksum = pecos_crc32c(~0U, type.data(), type.size());
+    const std::string_view stored_part = type.substr(0, header.root_type.size() - 1);
+
+    if (header.root != 0) {
+        const std::string stored(header.root_type.data(),
+                                 ::strnlen(header.root_type.data(), header.root_type.size()));
+        if (header.root_type_checksum != checksum || stored != stored_part ||
+            header.root_size != size || header.root_alignment != alignment)
+            pecos::fail(ErrorKind::invalid,
+                        "the root of region {} is a {} of {} bytes aligned to {}, not a {} of {} "
+                        "bytes aligned to {}",
+                        quote(name_), readable_type(stored), header.root_size,
+                        header.root_alignment, readable_type(std::string(type)), size, alignment);
+        return addresses_.base() + header.root;
+    }
+
+    auto* root = static_cast<std::byte*>(allocate(size, alignment));
+    OpenRegion* outer = std::exchange(innermost, this);
+    try {
+        construct != nullptr ? construct(root) : void(std::memset(root, 0, size));
+    } catch (...) {
+        // A constructor that throws has given back what it took.
+        innermost = outer;
+        deallocate(root);
+        throw;
+    }
+    innermost = outer;
+    header.root = root - addresses_.base();
+    header.root_size = size;
+    header.root_alignment = alignment;
+    header.root_type_checksum = checksum;
+    stored_part.copy(header.root_type.data(), stored_part.size());
+    return root;
+}
+
+void* OpenRegion::allocate(std::size_t size, std::size_t alignment) {
+    if (!std::has_single_bit(alignment))
+        pecos::fail(ErrorKind::invalid, "an alignment of {} is not a power of two", alignment);
+    const HeapAccess access(*this);
+    if (void* memory = heap_.allocate(size, alignment, size_))
+        return memory;
+
+    const std::uint64_t needed = whole_pages(heap_.limit_for(size, alignment));
+    if (needed > max_size_)
+        pecos::fail(ErrorKind::no_space,
+                    "region {} is full: it has {}, with {} in use, and no room for {}; open it "
+                    "with a larger size or max_size",
+                    quote(name_), format_size(size_), format_size(heap_.header().in_use),
+                    format_size(size));
+    grow_locked(std::clamp(whole_pages(size_ + size_ / 2), needed,
+                           max_size_ - max_size_ % PECOS_PAGE_SIZE));
+    return heap_.allocate(size, alignment, size_);
+}
+
+bool OpenRegion::deallocate(void* memory) {
+    if (memory == nullptr || gate_.has_failed())
+        return true;
+    const HeapAccess access(*this);
+    return heap_.deallocate(memory);
+}
+
+void OpenRegion::grow_locked(std::uint64_t size) {
+    if (size <= size_)
+        return;
+    if (size > pecos_max_region_size(PECOS_CHUNK_SHIFT) || !addresses_.extend(size))
+        pecos::fail(ErrorKind::no_space,
+                    "region {} cannot grow to {}: that is past the limit, or the addresses after "
+                    "it are in use",
+                    quote(name_), format_size(size));
+    engine_->grow(size);
+    size_ = size;
+    registration_.resize(size);
+}
+
+void OpenRegion::grow(std::uint64_t size) {
+    const HeapAccess access(*this);
+    grow_locked(whole_pages(size));
+}
+
+std::uint64_t OpenRegion::heap_in_use() {
+    if (gate_.has_failed())
+        return 0;
+    const HeapAccess access(*this);
+    return heap_.header().in_use;
+}
+
+void OpenRegion::require_outside_section(const char* call) {
+    if (gate_.is_forked())
+        gate_.throw_if_failed();
+    if (gate_.is_inside())
+        pecos::fail(ErrorKind::invalid,
+                    "{} inside a section of region {} would wait for ever; end the section first",
+                    call, quote(name_));
+}
+
+void OpenRegion::fail(const Error& reason) noexcept {
+    if (gate_.is_forked())
+        return;
+    gate_.fail(reason);
+    notifier_.announce_failure();
+}
+
+}  // namespace pecos::region

@@ -1,0 +1,37 @@
+// SPDX-License-Identifier: MIT
+#pragma once
+
+#include <functional>
+#include <memory>
+#include <string_view>
+
+#include "media/medium.hpp"
+
+namespace pecos::region {
+
+/// Finds the pages of a working copy that were written since it last looked.
+class Tracker {
+public:
+    Tracker() = default;
+    Tracker(const Tracker&) = delete;
+    virtual ~Tracker() = default;
+
+    [[nodiscard]] virtual std::string_view name() const = 0;
+    /// The working copy now has this size, and its new part is as home has it.
+    virtual void extend(std::uint64_t size) = 0;
+    /// With no section open, and home up to date. Ascending runs of whole pages.
+    virtual std::vector<media::ByteRange> collect() = 0;
+};
+
+/// Asynchronous userfaultfd write-protection, read out with PAGEMAP_SCAN. Null before Linux 6.7,
+/// and where userfaultfd is forbidden.
+std::unique_ptr<Tracker> track_by_faults(std::byte* base);
+
+/// Maps a part of home, shared and read-only, at `at`.
+using MapHome = std::function<void(std::byte* at, std::uint64_t offset, std::uint64_t length)>;
+
+/// Compares with home each page that the working copy has made its own. Works anywhere.
+/// `maps_home` says that the working copy is a private mapping of home, to which pages can return.
+std::unique_ptr<Tracker> track_by_comparing(std::byte* base, bool maps_home, MapHome map_home);
+
+}  // namespace pecos::region
