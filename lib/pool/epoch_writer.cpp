@@ -99,7 +99,7 @@ void EpochWriter::write_home(const Page& page, std::uint64_t changed) {
     });
 }
 
-void EpochWriter::write(std::span<const Page> pages, std::uint64_t now_ns) {
+std::vector<std::uint64_t> EpochWriter::write(std::span<const Page> pages, std::uint64_t now_ns) {
     refresh(now_ns);
     if (!std::exchange(marked_, true))
         append_with_room(
@@ -115,6 +115,7 @@ void EpochWriter::write(std::span<const Page> pages, std::uint64_t now_ns) {
     for (std::size_t i = 0; i < pages.size(); ++i)
         write_home(pages[i], changes[i]);
     host_.check(0);
+    return changes;
 }
 
 void EpochWriter::persist(std::uint64_t now_ns, bool keep_log) {

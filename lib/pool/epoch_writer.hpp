@@ -28,7 +28,8 @@ public:
     [[nodiscard]] std::uint64_t bytes_logged() const { return log_.bytes_appended; }
 
     /// Some of the pages of the epoch after the persisted one, as they were at its cut.
-    void write(std::span<const Page> pages, std::uint64_t now_ns);
+    /// Returns for each a bit for every line that had changed.
+    std::vector<std::uint64_t> write(std::span<const Page> pages, std::uint64_t now_ns);
     /// Makes that epoch the persisted one. With `keep_log`, no entry becomes garbage.
     void persist(std::uint64_t now_ns, bool keep_log = false);
 

@@ -6,14 +6,17 @@
 // One epoch is in flight at a time. While it is written out no cut falls, so the epochs that would
 // have queued behind it merge into one.
 #include <sys/mman.h>
+#include <algorithm>
 #include <atomic>
 #include <cstring>
 
 #include "pool/epoch_writer.hpp"
 #include "pool/recovery.hpp"
 #include "region/address_range.hpp"
+#include "region/hot_spans.hpp"
 #include "region/locked_pool.hpp"
 #include "region/log_pin.hpp"
+#include "region/notifier.hpp"
 #include "region/tracker.hpp"
 #include "support/fail.hpp"
 #include "support/text.hpp"
@@ -30,6 +33,33 @@ bool tracking_by_faults_is_allowed() {
         fail(ErrorKind::invalid, "PECOS_TRACKING is {}, and may be \"userfaultfd\" or \"compare\"",
              quote(tracking));
     return tracking != "compare";
+}
+
+/// Points each page at its copy. The program's threads are waiting, so their cores can help.
+void copy_pages(std::span<Page> pages, std::byte* buffer) {
+    constexpr std::size_t batch = 256;
+    constexpr std::size_t worth_a_thread = 2048;
+    std::atomic<std::size_t> next = 0;
+    const auto copy = [&] {
+        for (std::size_t first = 0; (first = next.fetch_add(batch)) < pages.size();) {
+            for (std::size_t i = first; i < std::min(first + batch, pages.size()); ++i)
+                pages[i].bytes = static_cast<std::byte*>(
+                    std::memcpy(buffer + i * PECOS_PAGE_SIZE, pages[i].bytes, PECOS_PAGE_SIZE));
+        }
+    };
+
+    static const std::size_t most_threads = std::clamp(std::thread::hardware_concurrency(), 1U, 4U);
+    std::vector<std::thread> helpers;
+    helpers.reserve(most_threads);
+    try {
+        while (helpers.size() + 1 < std::min(most_threads, pages.size() / worth_a_thread))
+            helpers.push_back(start_quiet_thread("pecos-copy", copy));
+    } catch (const Error&) {
+        // Fewer hands will do.
+    }
+    copy();
+    for (std::thread& helper : helpers)
+        helper.join();
 }
 
 class BufferedEngine final : public Engine {
@@ -93,18 +123,14 @@ public:
     }
 
     bool capture(bool even_if_empty) override {
-        pages_.clear();
-        for (const media::ByteRange& run : tracker_->collect()) {
-            for (std::uint64_t at = run.offset; at < run.offset + run.length; at += PECOS_PAGE_SIZE)
-                pages_.push_back({at, base_ + at});
-        }
+        find_written_pages();
         if (pages_.empty() && !even_if_empty)
             return false;
 
         if (pages_.size() > buffer_pages_) {
             // What the buffer cannot take goes straight from the working copy, while sections wait.
             const std::lock_guard lock(locked_.mutex);
-            writer_.write(std::span(pages_).subspan(buffer_pages_), pool::wall_clock_ns());
+            write_out(std::span(pages_).subspan(buffer_pages_));
             pages_.resize(buffer_pages_);
         }
         copy_aside();
@@ -113,7 +139,8 @@ public:
 
     void persist() override {
         const std::lock_guard lock(locked_.mutex);
-        writer_.write(pages_, pool::wall_clock_ns());
+        write_out(pages_);
+        hot_spans_.end_epoch();
         const LogPin pin(locked_.lock, region_.slot, LogPin::Role::writer);
         writer_.persist(pool::wall_clock_ns(), pin.has_reader());
         bytes_logged_ = writer_.bytes_logged();
@@ -151,6 +178,33 @@ private:
         tracker_->extend(to);
     }
 
+    void find_written_pages() {
+        pages_.clear();
+        const std::uint64_t size = size_;
+        for (std::uint64_t from = 0, to = 0; from < size; from = to) {
+            const bool hot = hot_spans_.is_hot(from);
+            while (to < size && hot_spans_.is_hot(to) == hot)
+                to = std::min(to + HotSpans::span_size, size);
+            for (const media::ByteRange& run : hot ? std::vector{media::ByteRange{from, to - from}}
+                                                   : tracker_->collect(from, to)) {
+                for (std::uint64_t at = run.offset; at < run.offset + run.length;
+                     at += PECOS_PAGE_SIZE)
+                    pages_.push_back({at, base_ + at});
+            }
+        }
+    }
+
+    void write_out(std::span<const Page> pages) {
+        const std::vector<std::uint64_t> changes = writer_.write(pages, pool::wall_clock_ns());
+        // A span that cools makes one empty epoch, which must not use up a place in the history.
+        if (region_.descriptor.keep_epochs != 0)
+            return;
+        for (std::size_t i = 0; i < pages.size(); ++i) {
+            if (changes[i] != 0)
+                hot_spans_.count_changed_page(pages[i].offset);
+        }
+    }
+
     void copy_aside() {
         const std::uint64_t needed = pages_.size() * PECOS_PAGE_SIZE;
         if (needed > buffer_.size()) {
@@ -158,12 +212,7 @@ private:
             buffer_ = AddressRange::scratch(std::min(2 * needed, buffer_pages_ * PECOS_PAGE_SIZE));
             ::madvise(buffer_.base(), buffer_.size(), MADV_HUGEPAGE);
         }
-        std::byte* next = buffer_.base();
-        for (Page& page : pages_) {
-            std::memcpy(next, page.bytes, PECOS_PAGE_SIZE);
-            page.bytes = next;
-            next += PECOS_PAGE_SIZE;
-        }
+        copy_pages(pages_, buffer_.base());
     }
 
     LockedPool& locked_;
@@ -176,6 +225,7 @@ private:
     std::uint64_t buffer_pages_;
     std::byte* base_ = nullptr;
     std::unique_ptr<Tracker> tracker_;
+    HotSpans hot_spans_;
     AddressRange buffer_;
     /// Those of the captured epoch that are still to be written.
     std::vector<Page> pages_;

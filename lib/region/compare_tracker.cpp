@@ -43,14 +43,13 @@ public:
         map_home_(aligned, 0, size);
         home_view_ = std::move(view);
         home_ = aligned;
-        size_ = size;
     }
 
-    std::vector<media::ByteRange> collect() override {
+    std::vector<media::ByteRange> collect(std::uint64_t from, std::uint64_t to) override {
         std::vector<media::ByteRange> written;
         std::vector<media::ByteRange> idle;
         std::uint64_t idle_pages = 0;
-        for_each_private_page([&](std::uint64_t offset) {
+        for_each_private_page(from, to, [&](std::uint64_t offset) {
             const bool same = std::memcmp(base_ + offset, home_ + offset, PECOS_PAGE_SIZE) == 0;
             add_page(same ? idle : written, offset);
             idle_pages += same;
@@ -64,15 +63,15 @@ public:
 
 private:
     template <typename Visit>
-    void for_each_private_page(const Visit& visit) {
+    void for_each_private_page(std::uint64_t from, std::uint64_t to, const Visit& visit) {
         constexpr std::uint64_t is_present = std::uint64_t{1} << 63;
         constexpr std::uint64_t is_swapped = std::uint64_t{1} << 62;
         constexpr std::uint64_t is_file = std::uint64_t{1} << 61;
-        const std::uint64_t pages = size_ / PECOS_PAGE_SIZE;
+        const std::uint64_t pages = to / PECOS_PAGE_SIZE;
         const std::uint64_t base_page = reinterpret_cast<std::uintptr_t>(base_) / PECOS_PAGE_SIZE;
 
         std::vector<std::uint64_t> entries;
-        for (std::uint64_t first = 0; first < pages; first += entries.size()) {
+        for (std::uint64_t first = from / PECOS_PAGE_SIZE; first < pages; first += entries.size()) {
             entries.assign(std::min<std::uint64_t>(pages - first, 65536), is_present);
             if (pagemap_)
                 pagemap_.read_at((base_page + first) * sizeof entries[0],
@@ -90,7 +89,6 @@ private:
     FileDescriptor pagemap_;
     AddressRange home_view_;
     const std::byte* home_ = nullptr;
-    std::uint64_t size_ = 0;
 };
 
 }  // namespace

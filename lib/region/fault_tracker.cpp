@@ -47,14 +47,11 @@ public:
         if (::ioctl(faults_.get(), UFFDIO_REGISTER, &added) != 0)
             fail_errno("cannot track writes with userfaultfd");
         // Protects what was preloaded.
-        scan(size_, size);
+        collect(size_, size);
         size_ = size;
     }
 
-    std::vector<media::ByteRange> collect() override { return scan(0, size_); }
-
-private:
-    std::vector<media::ByteRange> scan(std::uint64_t from, std::uint64_t to) {
+    std::vector<media::ByteRange> collect(std::uint64_t from, std::uint64_t to) override {
         std::vector<media::ByteRange> written;
         PagemapScan scan{.size = sizeof scan,
                          .flags = protect_matching | require_async,
@@ -78,6 +75,7 @@ private:
         return written;
     }
 
+private:
     std::uintptr_t base_;
     std::uint64_t size_ = 0;
     FileDescriptor faults_;

@@ -63,7 +63,8 @@ ThreadSlot& SectionGate::find_slot() {
         // Those that no gate shares any longer are of closed regions.
         std::erase_if(*own, [](const auto& entry) { return entry.second.use_count() == 1; });
         found = own->emplace(id_, std::make_shared<ThreadSlot>()).first;
-        found->second->uncaught_exceptions = &reinterpret_cast<ExceptionGlobals*>(abi::__cxa_get_globals())->uncaught;
+        found->second->uncaught_exceptions =
+            &reinterpret_cast<ExceptionGlobals*>(abi::__cxa_get_globals())->uncaught;
         const std::lock_guard lock(mutex_);
         slots_.push_back(found->second);
     }

@@ -20,7 +20,7 @@ public:
     /// The working copy now has this size, and its new part is as home has it.
     virtual void extend(std::uint64_t size) = 0;
     /// With no section open, and home up to date. Ascending runs of whole pages.
-    virtual std::vector<media::ByteRange> collect() = 0;
+    virtual std::vector<media::ByteRange> collect(std::uint64_t from, std::uint64_t to) = 0;
 };
 
 /// Asynchronous userfaultfd write-protection, read out with PAGEMAP_SCAN. Null before Linux 6.7,

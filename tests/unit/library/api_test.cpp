@@ -49,6 +49,29 @@ TEST_P(Library, AnEpochLargerThanTheBufferSurvivesWhole) {
     EXPECT_THAT(region.root<Numbers>().at, ::testing::Each(2U));
 }
 
+TEST_P(Library, WritesSurviveAsAPartOfTheRegionHeatsAndCools) {
+    constexpr std::size_t length = 3 * MiB;
+    const auto write_round = [](char* bytes, int round) {
+        // All of it four times, then one page in each round.
+        const bool all = round < 4;
+        std::memset(bytes + (all ? 0 : round * 300'000), 'a' + round, all ? length : 10);
+    };
+    crash_after([&](Region& region) {
+        region.grow(4 * MiB);
+        auto* bytes = static_cast<char*>(region.root("bytes", length, 64));
+        for (int round = 0; round < 9; ++round, region.sync()) {
+            const auto section = region.section();
+            write_round(bytes, round);
+        }
+    });
+    std::string expected(length, '\0');
+    for (int round = 0; round < 9; ++round)
+        write_round(expected.data(), round);
+    Region region = open();
+    EXPECT_TRUE(std::string_view(static_cast<char*>(region.root("bytes", length, 64)), length) ==
+                expected);
+}
+
 TEST_P(Library, ContainersSurviveAKill) {
     crash_after([](Region& region) {
         auto& catalogue = region.root<Catalogue>();
