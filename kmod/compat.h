@@ -42,4 +42,7 @@
 #define pecos_assign_str(field, source) __assign_str(field)
 #endif
 
+/* Exported by both, but declared only in a header that modules do not get. */
+void rcu_force_quiescent_state(void);
+
 #endif /* PECOS_COMPAT_H */

@@ -17,6 +17,11 @@ static atomic_t daemon_present;
 static DECLARE_BITMAP(requests, PECOS_SLOTS);
 static DECLARE_WAIT_QUEUE_HEAD(daemon_wait);
 
+struct pecos_medium *pecos_lent_pool(void)
+{
+	return pool;
+}
+
 void pecos_ask_daemon(u32 slot)
 {
 	if (!test_and_set_bit(slot, requests))

@@ -3,6 +3,7 @@
 
 #include "control.h"
 #include "epoch/region.h"
+#include "sng/sng.h"
 
 #define CREATE_TRACE_POINTS
 #include "trace.h"
@@ -19,8 +20,13 @@ static int __init pecos_init(void)
 	err = pecos_control_init();
 	if (err)
 		goto exit_nodes;
+	err = pecos_power_init();
+	if (err)
+		goto exit_control;
 	return 0;
 
+exit_control:
+	pecos_control_exit();
 exit_nodes:
 	pecos_nodes_exit();
 exit_engine:
@@ -30,6 +36,7 @@ exit_engine:
 
 static void __exit pecos_exit(void)
 {
+	pecos_power_exit();
 	pecos_control_exit();
 	pecos_nodes_exit();
 	pecos_engine_exit();
@@ -38,5 +45,5 @@ static void __exit pecos_exit(void)
 module_init(pecos_init);
 module_exit(pecos_exit);
 
-MODULE_DESCRIPTION("Epoch checkpoints of DAX memory");
+MODULE_DESCRIPTION("Epoch checkpoints of DAX memory, and Stop-and-Go");
 MODULE_LICENSE("GPL");

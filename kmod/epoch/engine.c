@@ -187,6 +187,16 @@ void pecos_region_hurry(struct pecos_region *region)
 	queue_near_pool(region, &region->hurry_work);
 }
 
+void pecos_region_ask_owner(struct pecos_region *region)
+{
+	mutex_lock(&region->lock);
+	if (region->cut_owner && pecos_direct_is_dirty(&region->direct)) {
+		WRITE_ONCE(region->owner_should_cut, true);
+		wake_up_all(&region->changed);
+	}
+	mutex_unlock(&region->lock);
+}
+
 int pecos_region_expect(struct pecos_region *region, u64 epoch)
 {
 	int err = 0;
@@ -317,12 +327,7 @@ static void on_hurry(struct work_struct *work)
 	struct pecos_region *region = container_of(work, struct pecos_region, hurry_work);
 	u64 epoch;
 
-	mutex_lock(&region->lock);
-	if (region->cut_owner && pecos_direct_is_dirty(&region->direct)) {
-		WRITE_ONCE(region->owner_should_cut, true);
-		wake_up_all(&region->changed);
-	}
-	mutex_unlock(&region->lock);
+	pecos_region_ask_owner(region);
 	pecos_region_sync(region, NULL, &epoch);
 }
 

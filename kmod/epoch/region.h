@@ -132,6 +132,8 @@ int pecos_region_cut(struct pecos_region *region, struct file *by, enum pecos_cu
 int pecos_region_sync(struct pecos_region *region, struct file *by, u64 *epoch);
 int pecos_region_persist(struct pecos_region *region, u64 epoch);
 void pecos_region_hurry(struct pecos_region *region);
+/* Asks the owner of the cuts, if it has written, to sync. Hurrying does this too. */
+void pecos_region_ask_owner(struct pecos_region *region);
 /* Someone will wait for @epoch: see that it ends even if nothing is written in it. */
 int pecos_region_expect(struct pecos_region *region, u64 epoch);
 int pecos_region_set_timing(struct pecos_region *region, u64 epoch_ns, u32 acs_gap);

@@ -139,8 +139,10 @@ static int seek_room(struct pecos_region *region, u32 count, unsigned long denia
 	else if (may_cut)
 		err = pecos_region_sync(region, NULL, &committed);
 	else
-		err = wait_event_killable(region->changed,
-					  READ_ONCE(region->space_changes) != changes);
+		/* Freezable: in a Stop or a suspend, the daemon may come to rest before it answers.
+		 */
+		err = wait_event_state(region->changed, READ_ONCE(region->space_changes) != changes,
+				       (TASK_KILLABLE | TASK_FREEZABLE));
 	mutex_lock(&region->lock);
 	return err;
 }
