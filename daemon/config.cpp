@@ -68,12 +68,38 @@ void set_log_limit(Config& config, const toml::node& value) {
         fail(ErrorKind::invalid, "a log needs at least 2 MiB");
 }
 
+pecos_power_settings& power_of(Config& config) {
+    return config.power ? *config.power : config.power.emplace(power::default_settings);
+}
+
+template <__u64 pecos_power_settings::*field, __u64 least = 0, __u64 most = PECOS_MAX_POWER_NS>
+void set_power_time(Config& config, const toml::node& value) {
+    power_of(config).*field = power::parse_time(text_of(value), least, most);
+}
+
+template <__u32 source>
+void set_watch(Config& config, const toml::node& value) {
+    if (!value.is_boolean())
+        fail(ErrorKind::invalid, "the value must be true or false, without quotes");
+    power_of(config).watch |= **value.as_boolean() ? source : 0;
+}
+
+std::string describe_power(const pecos_power_settings& power) {
+    const auto time = [](__u64 ns) { return format_duration(std::chrono::nanoseconds(ns)); };
+    return fmt::format(
+        "power.button: {}\npower.mains: {}\npower.hold_up: {}\npower.grace: {}\n"
+        "power.patience: {}\npower.ride_through: {}\n",
+        (power.watch & PECOS_WATCH_BUTTON) != 0, (power.watch & PECOS_WATCH_MAINS) != 0,
+        time(power.hold_up_ns), time(power.grace_ns), time(power.patience_ns),
+        time(power.ride_through_ns));
+}
+
 struct Setting {
     std::string_view name;
     void (*set)(Config&, const toml::node&);
 };
 
-constexpr std::array<Setting, 8> settings{{
+constexpr std::array<Setting, 14> settings{{
     {"pool.namespace", set_namespace},
     {"pool.path", [](Config& c, const toml::node& value) { c.pool_path = path_of(value); }},
     {"pool.wait",
@@ -83,6 +109,13 @@ constexpr std::array<Setting, 8> settings{{
     {"regions.epoch", set_epoch},
     {"regions.acs_gap", set_acs_gap},
     {"regions.log_limit", set_log_limit},
+    {"power.button", set_watch<PECOS_WATCH_BUTTON>},
+    {"power.mains", set_watch<PECOS_WATCH_MAINS>},
+    {"power.hold_up", set_power_time<&pecos_power_settings::hold_up_ns, 1000>},
+    {"power.grace", set_power_time<&pecos_power_settings::grace_ns>},
+    {"power.patience",
+     set_power_time<&pecos_power_settings::patience_ns, 1000000, PECOS_MAX_PATIENCE_NS>},
+    {"power.ride_through", set_power_time<&pecos_power_settings::ride_through_ns>},
 }};
 
 void apply_setting(Config& config, const std::string& name, const toml::node& value) {
@@ -141,11 +174,12 @@ std::string describe_config(const Config& config) {
     };
     return fmt::format(
         "pool.namespace: {}\npool.path: {}\npool.wait: {}\ncontrol.socket: {}\ncontrol.group: {}\n"
-        "regions.epoch: {}\nregions.acs_gap: {}\nregions.log_limit: {}\n",
+        "regions.epoch: {}\nregions.acs_gap: {}\nregions.log_limit: {}\n{}",
         or_unset(config.namespace_uuid), or_unset(config.pool_path),
         format_duration(config.device_wait), quote(config.socket), quote(config.group),
         format_duration(config.epoch), config.acs_gap,
-        config.log_limit == UINT64_MAX ? "not set" : format_size(config.log_limit));
+        config.log_limit == UINT64_MAX ? "not set" : format_size(config.log_limit),
+        describe_power(config.power.value_or(power::default_settings)));
 }
 
 }  // namespace pecos::daemon

@@ -3,7 +3,10 @@
 
 #include <chrono>
 #include <cstdint>
+#include <optional>
 #include <string>
+
+#include "daemon/power/node.hpp"
 
 namespace pecos::daemon {
 
@@ -21,6 +24,9 @@ struct Config {
     std::chrono::nanoseconds epoch = std::chrono::milliseconds(100);
     std::uint32_t acs_gap = 0;
     std::uint64_t log_limit = UINT64_MAX;
+
+    /// Only if the file has any setting under [power].
+    std::optional<pecos_power_settings> power;
 };
 
 /// An error names the file and the line.

@@ -7,6 +7,7 @@
 
 #include "daemon/control_server.hpp"
 #include "daemon/journal.hpp"
+#include "daemon/stop_and_go.hpp"
 
 namespace pecos::daemon {
 namespace {
@@ -40,12 +41,15 @@ void run_daemon(const Config& config, const Interposer& interposer) {
     // Every user must be able to reach the socket's folder and /dev/pecos.
     ::umask(022);
     std::signal(SIGPIPE, SIG_IGN);
-    Service service(config, interposer);
+    EpCut ep_cut;
+    Service service(config, ep_cut.read_before(interposer));
+    ep_cut.report(service);
+    set_up_stop_and_go(config);
 
     EventLoop loop;
     bool release = true;
     ControlServer server(loop, config.socket, [&](const Peer& peer, std::string_view request) {
-        return answer_request(service, config, peer, request, keep_alive(service));
+        return ep_cut.added_to(answer_request(service, config, peer, request, keep_alive(service)));
     });
     const std::array sources{
         loop.on_signal(SIGTERM, [&] { loop.stop(); }),

@@ -11,6 +11,7 @@
 #include "tools/pecos/command.hpp"
 #include "tools/pecos/pool/operations.hpp"
 #include "tools/pecos/pool/print.hpp"
+#include "tools/pecos/stop/status.hpp"
 
 namespace pecos::cli {
 namespace {
@@ -159,8 +160,13 @@ void add_region_commands(CLI::App& pecos) {
 }
 
 void add_status_command(CLI::App& pecos) {
-    add_reporting(pecos, "status", "Show the module, the daemon, its pool and your regions",
-                  machine_status, print_status);
+    add_reporting(
+        pecos, "status", "Show the module, the daemon, its pool, your regions and the last Stop",
+        [] { return with_stop_and_go(machine_status()); },
+        [](const Json& status) {
+            print_status(status);
+            print_stop_and_go(status);
+        });
 }
 
 const Command pool_command(add_pool_commands);
