@@ -11,6 +11,7 @@
 namespace pecos::demo {
 
 void lmdb_act();
+void redis_act();
 
 template <typename... Args>
 void narrate(fmt::format_string<Args...> format, Args&&... args) {

@@ -11,6 +11,7 @@ int main(int argc, char** argv) {
     return run_main("pecos-demo", [&] {
         const std::vector<std::pair<std::string_view, void (*)()>> acts{
             {"lmdb", demo::lmdb_act},
+            {"redis", demo::redis_act},
         };
         bool played = false;
         for (const auto& [name, act] : acts) {

@@ -24,6 +24,12 @@ class AgentLink {
 public:
     explicit AgentLink(FileDescriptor socket) : socket_(std::move(socket)) {}
 
+    /// For a new QEMU whose guest may be the old one, still running the old commands.
+    void reconnect(FileDescriptor socket) {
+        socket_ = std::move(socket);
+        stream_.clear();
+    }
+
     CommandId start(const std::string& command);
     [[nodiscard]] const CommandState& state(CommandId id) const { return commands_.at(id); }
     void forget(CommandId id) { commands_.erase(id); }

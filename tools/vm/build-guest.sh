@@ -46,11 +46,21 @@ fill_tree() {
     add_libraries "$product"/usr/bin/* /usr/bin/ndctl
     install $guest/ensure-dax.sh "$product/usr/bin/ensure-dax"
     install $guest/first-boot.sh "$product/usr/bin/first-boot"
+    install /bin/busybox "$product/usr/bin"
     add_units
 }
 
+# The module that plays a power supply, a refusing driver and a stuck task. Prints its path.
+build_faults() {
+    local folder=$PECOS_BUILD/kmod-faults/$1
+    mkdir -p "$folder"
+    rsync -a tests/sng/faults/ "$folder"
+    MAKEFLAGS='' make -s -C "/usr/src/linux-headers-$2" M="$folder" CONFIG_DEBUG_INFO_BTF_MODULES= modules >&2
+    echo "$folder/pecos-faults.ko"
+}
+
 pack_kernel() {
-    local series=$1 release kernel modules
+    local series=$1 release kernel modules faults
     release=$(kernel_release "$series")
     kernel=$(kernel_folder "$release")
     modules=$product/usr/lib/modules/$release
@@ -60,6 +70,8 @@ pack_kernel() {
     cp "$kernel"/modules/* "$modules"
     strip -g -o "$modules/pecos.ko" "$PECOS_BUILD/kmod/$series/pecos.ko"
     strip -g -o "$product/usr/lib/pecos-shadow.ko" "$PECOS_BUILD/kmod-shadow/$series/pecos.ko"
+    faults=$(build_faults "$series" "$release")
+    strip -g -o "$modules/pecos-faults.ko" "$faults"
     depmod -b "$product/usr" "$release"
 
     ln -sf "$kernel/vmlinux" "$kernel/vmlinuz" "$out/$series"
@@ -73,5 +85,5 @@ for series in "${kernel_series[@]}"; do
     pack_kernel "$series"
 done
 root=$(root_folder)
-ln -sf "$root/root.img" "$out"
+ln -sf "$root/root.img" "$PECOS_BUILD/pecos-go.rom" "$out"
 rm -rf "$tree"

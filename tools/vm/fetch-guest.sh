@@ -72,6 +72,7 @@ fetch_root() {
         --aptopt="$folder/apt.conf" --dpkgopt='path-exclude=/usr/share/doc/*' \
         --dpkgopt='path-exclude=/usr/share/man/*' --dpkgopt='path-exclude=/usr/share/locale/*' \
         --customize-hook='echo pecos-vm >"$1/etc/hostname"' \
+        --customize-hook='rm "$1"/etc/systemd/system/multi-user.target.wants/redis-server.service' \
         bookworm "$folder/root.tar" "$folder/sources.list"
     mkdir "$folder/root"
     # shellcheck disable=SC2016

@@ -11,12 +11,14 @@ namespace pecos::vm {
 namespace {
 
 constexpr const char* usage =
-    "Usage: pecos-vm [--kernel 6.1|6.12] [--minimal] [--nvdimm SIZE] [COMMAND]...\n"
+    "Usage: pecos-vm [--kernel 6.1|6.12] [--minimal] [--nvdimm SIZE] [--persistent-ram]\n"
+    "                [COMMAND]...\n"
     "\n"
     "Boots a Debian guest with an NVDIMM, the module and pecosd, and gives you a root shell.\n"
     "Ctrl-A X cuts the power, and `poweroff` ends it all. The NVDIMM lasts until pecos-vm ends.\n"
     "With COMMANDs it runs each in a boot of its own, and cuts the power after each.\n"
-    "--minimal boots busybox instead, where you start with: modprobe pecos\n";
+    "--minimal boots busybox instead, where you start with: modprobe pecos\n"
+    "--persistent-ram keeps RAM too: run `pecos stop`, cut the power, and boot again.\n";
 
 int run_commands(Vm& vm, const std::vector<std::string>& commands) {
     for (const std::string& command : commands) {
@@ -47,6 +49,8 @@ int run_pecos_vm(std::span<char*> words) {
         const std::string next = i + 1 < words.size() ? words[i + 1] : "";
         if (word == "--minimal") {
             options.guest = Guest::minimal;
+        } else if (word == "--persistent-ram") {
+            options.persistent_ram = true;
         } else if (word == "--kernel" && std::count(kernels.begin(), kernels.end(), next) != 0) {
             options.kernel = words[++i];
         } else if (word == "--nvdimm" && !next.empty()) {

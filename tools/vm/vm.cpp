@@ -5,7 +5,9 @@
 #include <sys/statvfs.h>
 #include <algorithm>
 #include <filesystem>
+#include <thread>
 
+#include "kmod/sng/boot_area.h"
 #include "support/fail.hpp"
 
 namespace pecos::vm {
@@ -45,6 +47,8 @@ std::string last_part(const std::string& text) {
 Vm::Vm(VmOptions options) : options_(std::move(options)), folder_(scratch_parent(options_)) {
     folder_.write("console", "");
     std::filesystem::resize_file(folder_.write("nvdimm", ""), options_.nvdimm);
+    std::filesystem::resize_file(folder_.write("spare", ""), options_.spare_disk);
+    wipe_ram();
     if (options_.guest != Guest::systemd)
         return;
     const auto copied =
@@ -61,9 +65,13 @@ std::vector<std::string> Vm::arguments(bool interactive) const {
     const std::string command_line = fmt::format(
         "console=ttyS0 loglevel=5 panic=-1 mitigations=off tsc=reliable no_timer_check "
         "cryptomgr.notests "
-        "systemd.show_status=error {} {} {}",
+        "systemd.show_status=error {} {} {} {}",
         options_.guest == Guest::systemd ? "pecos_guest=systemd" : "",
-        interactive ? "pecos_shell=1" : "", options_.kernel_arguments);
+        interactive ? "pecos_shell=1" : "",
+        options_.persistent_ram
+            ? fmt::format("memmap=4K$15M memmap=32M${}M", options_.ram / MiB - 32)
+            : "",
+        options_.kernel_arguments);
 
     std::vector<std::string> all;
     const auto add = [&](const char* option, const std::string& value) {
@@ -73,7 +81,7 @@ std::vector<std::string> Vm::arguments(bool interactive) const {
     add("-display", "none");
     add("-machine", "q35,nvdimm=on,nvdimm-persistence=mem-ctrl,sata=off");
     add("-accel", kvm ? "kvm" : "tcg");
-    add("-cpu", kvm ? "host" : emulated_cpu);
+    add("-cpu", !kvm ? emulated_cpu : options_.persistent_ram ? "host,kvm=off" : "host");
     add("-smp", std::to_string(options_.cpus));
     add("-m", fmt::format("{}M,slots=2,maxmem={}M", options_.ram / MiB,
                           (options_.ram + options_.nvdimm) / MiB));
@@ -82,7 +90,9 @@ std::vector<std::string> Vm::arguments(bool interactive) const {
     add("-device", "nvdimm,memdev=pmem");
     add("-device", "virtio-serial-pci,max_ports=2");
     add("-device", "virtserialport,chardev=agent");
-    add("-kernel", guest_file(options_.kernel + "/vmlinux"));
+    // QEMU would write the bare ELF image over the kernel that is in RAM.
+    add("-kernel",
+        guest_file(options_.kernel + (options_.persistent_ram ? "/vmlinuz" : "/vmlinux")));
     add("-initrd", guest_file(options_.kernel + "/initramfs"));
     add("-append", command_line);
     add("-chardev", interactive ? "stdio,id=console,mux=on,signal=off"
@@ -90,18 +100,90 @@ std::vector<std::string> Vm::arguments(bool interactive) const {
     add("-serial", "chardev:console");
     if (options_.guest == Guest::systemd)
         add("-drive", "if=virtio,format=raw,file=" + file("disk"));
+    if (options_.spare_disk != 0)
+        add("-drive", "if=virtio,format=raw,file=" + file("spare"));
+    if (options_.network) {
+        add("-netdev", "user,id=net,restrict=on,ipv6=off");
+        add("-device", "virtio-net-pci,netdev=net,romfile=");
+    }
+    if (options_.persistent_ram) {
+        add("-object", fmt::format("memory-backend-file,id=ram,share=on,size={},mem-path={}",
+                                   options_.ram, file("ram")));
+        add("-machine", "memory-backend=ram");
+        add("-option-rom", commas_doubled(guest_file("pecos-go.rom")));
+    }
     if (has_saved_state_)
         add("-incoming", "defer");
     all.insert(all.end(), options_.qemu_arguments.begin(), options_.qemu_arguments.end());
     return all;
 }
 
-void Vm::boot() {
+void Vm::power_on() {
     cut_power();
+    if (options_.persistent_ram && std::filesystem::file_size(file("ram")) < options_.ram)
+        std::filesystem::resize_file(file("ram"), options_.ram);
     qemu_.emplace(arguments(false));
-    agent_.emplace(qemu_->take_agent_socket());
+    if (agent_ && options_.persistent_ram)
+        agent_->reconnect(qemu_->take_agent_socket());
+    else
+        agent_.emplace(qemu_->take_agent_socket());
     if (has_saved_state_)
         qemu_->load_state(folder_.path("state"));
+}
+
+bool Vm::comes_up(Timeout timeout) {
+    const CommandId id = start("true");
+    const auto deadline = Clock::now() + timeout;
+    while (!state(id).status && Clock::now() < deadline) {
+        if (!agent_->receive(std::chrono::milliseconds(100)))
+            return false;
+    }
+    finish(id, Timeout(0));
+    return true;
+}
+
+std::string Vm::monitor(const std::string& command) {
+    if (!qemu_)
+        fail(ErrorKind::failed, "the VM is off");
+    return qemu_->monitor(fmt::format(R"({{"execute": "{}"}})", command));
+}
+
+void Vm::press_power_button() {
+    monitor("system_powerdown");
+}
+
+std::uint32_t Vm::boot_state() const {
+    std::uint32_t state = 0;
+    FileDescriptor::open(file("ram"), O_RDONLY)
+        .read_at(PECOS_BOOT_AREA, std::as_writable_bytes(std::span(&state, 1)));
+    return state;
+}
+
+void Vm::await_boot_state(const std::function<bool(std::uint32_t)>& done) const {
+    const auto deadline = Clock::now() + std::chrono::minutes(1);
+    while (!done(boot_state())) {
+        if (Clock::now() > deadline)
+            fail(ErrorKind::failed, "the boot state stays at {:#x}\n--- console:\n{}", boot_state(),
+                 last_part(console()));
+        std::this_thread::sleep_for(std::chrono::microseconds(500));
+    }
+}
+
+void Vm::wait_for_boot_state_other_than(std::uint32_t state) const {
+    await_boot_state([&](std::uint32_t now) { return now != state; });
+}
+
+void Vm::wait_for_commit() const {
+    await_boot_state([](std::uint32_t now) { return now == PECOS_STATE_COMMITTED; });
+}
+
+void Vm::wipe_ram() {
+    std::filesystem::resize_file(folder_.write("ram", ""), 0);
+    std::filesystem::resize_file(file("ram"), options_.ram);
+}
+
+void Vm::boot() {
+    power_on();
     check("true");
     if (options_.quick_reboots && options_.guest == Guest::minimal &&
         !std::exchange(has_saved_state_, true))

@@ -35,9 +35,15 @@ struct VmOptions {
     bool quick_reboots = false;
     std::string kernel_arguments = {};
     std::vector<std::string> qemu_arguments = {};
+    /// RAM outlasts a power cut, and the machine is set up for a whole-machine Go. At most 2 GiB.
+    bool persistent_ram = false;
+    /// The size of a second, blank disk.
+    std::uint64_t spare_disk = 0;
+    /// A network card that reaches nothing but QEMU's own 10.0.2.2, which answers pings.
+    bool network = false;
 };
 
-/// A machine with an NVDIMM and a power switch. It has no network. `make vm` must have run.
+/// A machine with an NVDIMM and a power switch. It has no route out. `make vm` must have run.
 class Vm {
 public:
     using Timeout = std::chrono::seconds;
@@ -48,8 +54,26 @@ public:
 
     /// Returns once the guest takes commands.
     void boot();
-    /// SIGKILL. RAM is lost; the NVDIMM, the disk, and what commands had printed stay.
+    /// SIGKILL. Ordinary RAM is lost; the NVDIMM, the disk, and what commands had printed stay.
     void cut_power();
+    /// As boot(), in two steps, so that the power can be cut between them.
+    void power_on();
+    /// Returns false if the machine resets or powers off first.
+    bool comes_up(Timeout timeout = long_enough);
+    void press_power_button();
+    /// Sends QEMU a command that has no arguments, and returns the reply.
+    std::string monitor(const std::string& command);
+    /// The state word that the module and the Go loader keep in persistent RAM.
+    [[nodiscard]] std::uint32_t boot_state() const;
+    void wait_for_boot_state_other_than(std::uint32_t state) const;
+    /// Until a Stop has committed its EP-cut there.
+    void wait_for_commit() const;
+    /// These two while the power is off.
+    void wipe_ram();
+    VmOptions& options() { return options_; }
+    /// The host's file for "ram", "nvdimm" or "spare".
+    [[nodiscard]] std::string file(const std::string& name) const { return folder_.path(name); }
+
     /// Boots with the console on our terminal. Returns whether it ended by a power cut.
     bool boot_interactively();
 
@@ -74,6 +98,7 @@ public:
 
 private:
     [[nodiscard]] std::vector<std::string> arguments(bool interactive) const;
+    void await_boot_state(const std::function<bool(std::uint32_t)>& done) const;
     void await(const std::function<bool()>& done, Timeout timeout, CommandId id);
 
     VmOptions options_;
