@@ -24,6 +24,12 @@
 #define vm_flags_set(vma, flags) ((vma)->vm_flags |= (flags))
 #endif
 
+#if LINUX_VERSION_CODE < KERNEL_VERSION(6, 4, 0)
+#define PECOS_FAULT_UNDER_VMA_LOCK 0
+#else
+#define PECOS_FAULT_UNDER_VMA_LOCK FAULT_FLAG_VMA_LOCK
+#endif
+
 #if LINUX_VERSION_CODE < KERNEL_VERSION(6, 5, 0)
 #define pecos_pin_user_pages(start, count, flags, pages)                                           \
 	pin_user_pages(start, count, flags, pages, NULL)

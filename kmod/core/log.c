@@ -157,10 +157,13 @@ __u32 pecos_log_entries_per_chunk(const struct pecos_log *log, __u32 length)
 
 __u32 pecos_log_shortfall(const struct pecos_log *log, __u64 entries, __u32 length)
 {
-	__u64 per_chunk = pecos_log_entries_per_chunk(log, length);
-	__u64 room = room_in_newest(log) / (sizeof(struct pecos_undo_entry) + length) +
-		     log->spare_chunks * per_chunk;
+	__u64 size = sizeof(struct pecos_undo_entry) + length, per_chunk, room;
 
+	/* Nearly every fault ends here, with no division. */
+	if (entries * size <= room_in_newest(log))
+		return 0;
+	per_chunk = pecos_log_entries_per_chunk(log, length);
+	room = room_in_newest(log) / size + log->spare_chunks * per_chunk;
 	return entries <= room ? 0 : (entries - room + per_chunk - 1) / per_chunk;
 }
 

@@ -45,6 +45,12 @@ static vm_fault_t wait_for_room(struct pecos_region *region, struct vm_fault *vm
 	if (vmf->flags & FAULT_FLAG_RETRY_NOWAIT)
 		return VM_FAULT_NOPAGE | VM_FAULT_RETRY;
 
+	/* Come again under the mmap lock, which can be taken back after the wait. */
+	if (vmf->flags & PECOS_FAULT_UNDER_VMA_LOCK) {
+		release_fault_lock(vmf);
+		return VM_FAULT_NOPAGE | VM_FAULT_RETRY;
+	}
+
 	file = get_file(vmf->vma->vm_file);
 	if (may_unlock)
 		release_fault_lock(vmf);
@@ -53,7 +59,7 @@ static vm_fault_t wait_for_room(struct pecos_region *region, struct vm_fault *vm
 
 	if (may_unlock && (!err || fatal_signal_pending(current)))
 		return VM_FAULT_NOPAGE | VM_FAULT_RETRY;
-	/* Only a retry may return unlocked. Without map_pages, faults come under the mmap lock. */
+	/* Only a retry may return unlocked. */
 	if (may_unlock)
 		mmap_read_lock(mm);
 	return err ? VM_FAULT_SIGBUS : VM_FAULT_NOPAGE;
@@ -103,7 +109,15 @@ static vm_fault_t on_fault(struct vm_fault *vmf)
 	return result;
 }
 
+/* Maps nothing. Without one, the kernel starts each fault twice: under the VMA's lock, then the
+ * mm's. */
+static vm_fault_t on_fault_around(struct vm_fault *vmf, pgoff_t first, pgoff_t last)
+{
+	return 0;
+}
+
 static const struct vm_operations_struct mapping_operations = {
+	.map_pages = on_fault_around,
 	.fault = on_fault,
 	.pfn_mkwrite = on_write_fault,
 };

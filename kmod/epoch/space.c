@@ -138,9 +138,7 @@ static int seek_room(struct pecos_region *region, u32 count, unsigned long denia
 		err = pecos_region_persist(region, committed);
 	else if (may_cut)
 		err = pecos_region_sync(region, NULL, &committed);
-	else
-		/* Freezable: in a Stop or a suspend, the daemon may come to rest before it answers.
-		 */
+	else /* freezable: in a Stop, the daemon may come to rest before it answers */
 		err = wait_event_state(region->changed, READ_ONCE(region->space_changes) != changes,
 				       (TASK_KILLABLE | TASK_FREEZABLE));
 	mutex_lock(&region->lock);

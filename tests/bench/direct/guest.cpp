@@ -54,12 +54,13 @@ double measure_rate(std::span<std::byte> memory, Clock::duration duration) {
     return update_randomly(memory, duration);
 }
 
-/// The home of an idle region, mapped straight from the device.
+/// The region's own home, straight from the device. On other pages the rate differs by several
+/// percent, with their places in the host's caches.
 std::span<std::byte> bare_memory(media::MappedMedium& dax) {
     const pool::Pool pool(dax, pool::Access::read_only);
-    const auto& home = pool.region("bare").home;
+    const auto& home = pool.region("small").home;
     if (home.back() - home.front() + 1 != home.size())
-        fail(ErrorKind::failed, "the bare region is not contiguous");
+        fail(ErrorKind::failed, "the region is not contiguous");
     return dax.bytes().subspan(home.front() * pool.chunk_size(), home.size() * pool.chunk_size());
 }
 

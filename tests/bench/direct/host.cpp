@@ -54,8 +54,7 @@ int run_direct_bench(const std::vector<std::string>& words) {
     vm::Vm vm({.kernel = words.at(0), .nvdimm = 384 * MiB, .quick_reboots = true});
     boot_and_serve(vm, "pecos pool create /dev/dax0.0");
     // Regions are recovered in this order, and the first pays for translating the emulated code.
-    vm.check(
-        "for name in bare warm-up small endless; do pecos region create $name --size 16M; done");
+    vm.check("for name in warm-up small endless; do pecos region create $name --size 16M; done");
     measure_kernel_memory(vm);
 
     std::vector<std::string> parts(words.begin() + 1, words.end());

@@ -23,13 +23,13 @@ double nanoseconds_each(const Body& body) {
 }
 
 /// Leaves the pool as a kill between writing an epoch out and committing it would.
-void leave_epoch_uncommitted(const std::string& path, std::uint64_t size) {
+void leave_epoch_uncommitted(const std::string& path) {
     constexpr std::uint64_t pages = 2048;
     pool::PoolFile pool(path, pool::Access::read_write);
     const std::vector<std::byte> changed(PECOS_PAGE_SIZE, std::byte{1});
     std::vector<pool::EpochWriter::Page> written;
     for (std::uint64_t i = 1; i < pages; ++i)
-        written.push_back({size / pages * i, changed.data()});
+        written.push_back({GiB / pages * i, changed.data()});
     pool::EpochWriter writer(*pool, pool->region("r").slot);
     writer.write(written, 0);
 }
@@ -63,7 +63,7 @@ void compare_reopening() {
 
     for (int round = 0; round < 2 * 15; ++round) {
         const std::string path = folder.path(std::to_string(sizes[round % 2]));
-        leave_epoch_uncommitted(path, sizes[round % 2]);
+        leave_epoch_uncommitted(path);
         const auto start = std::chrono::steady_clock::now();
         const Region region = Pool::open(path).open_region("r");
         milliseconds[round % 2].push_back(seconds_since(start) * 1e3);

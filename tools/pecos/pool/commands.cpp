@@ -3,14 +3,12 @@
 #include <grp.h>
 #include <pwd.h>
 #include <CLI/CLI.hpp>
-#include <charconv>
 
-#include "support/fail.hpp"
-#include "support/text.hpp"
 #include "support/units.hpp"
 #include "tools/pecos/command.hpp"
 #include "tools/pecos/pool/operations.hpp"
 #include "tools/pecos/pool/print.hpp"
+#include "tools/pecos/reporting.hpp"
 #include "tools/pecos/stop/status.hpp"
 
 namespace pecos::cli {
@@ -19,66 +17,25 @@ namespace {
 struct PoolOptions {
     std::string pool;
     std::string name;
-    std::optional<std::uint64_t> size;
+    pool::CreateOptions creation;
     Json request = {{"command", "region-create"}};
-    bool force = false;
     bool accept_unsafe_shutdown = false;
 };
-
-/// Adds a subcommand that prints its operation's result, and fails if that lists problems.
-CLI::App& add_reporting(CLI::App& parent, const char* name, const char* help,
-                        std::function<Json()> operation, void (*print)(const Json&)) {
-    CLI::App& command = *parent.add_subcommand(name, help);
-    const CLI::Option* json = command.add_flag("--json")->description("Print JSON");
-    command.callback([operation = std::move(operation), print, json] {
-        const Json result = operation();
-        if (*json)
-            fmt::print("{}\n", control::to_text(result, 2));
-        else
-            print(result);
-        if (result.value("ok", true))
-            return;
-        std::fflush(stdout);
-        for (const Json& problem : result.at("problems"))
-            fmt::print(stderr, "pecos: {}\n", problem.get<std::string>());
-        throw CLI::RuntimeError(1);
-    });
-    return command;
-}
-
-/// Adds an option whose bad values are wrong usage.
-CLI::Option* add_parsed(CLI::App& command, const char* name, const char* type, const char* help,
-                        std::function<void(const std::string&)> parse) {
-    const auto checked = [name, parse = std::move(parse)](const std::string& text) {
-        try {
-            parse(text);
-        } catch (const Error& error) {
-            throw CLI::ValidationError(name, error.what());
-        }
-    };
-    return command.add_option_function<std::string>(name, checked, help)->type_name(type);
-}
-
-std::uint32_t parse_id(const std::string& text, int base, const char* what) {
-    std::uint32_t number = 0;
-    const auto [end, error] = std::from_chars(text.data(), text.data() + text.size(), number, base);
-    if (error != std::errc() || end != text.data() + text.size())
-        fail(ErrorKind::invalid, "{} is not {}", quote(text), what);
-    return number;
-}
 
 void parse_owner(const std::string& text, Json& request) {
     const std::size_t colon = text.find(':');
     if (const std::string name = text.substr(0, colon); colon != 0) {
         const passwd* user = ::getpwnam(name.c_str());
-        request["uid"] = user != nullptr ? user->pw_uid : parse_id(name, 10, "a user");
+        request["uid"] =
+            user != nullptr ? user->pw_uid : parse_number<std::uint32_t>(name, "a user");
         if (user != nullptr)
             request["gid"] = user->pw_gid;
     }
     if (colon != std::string::npos) {
         const std::string name = text.substr(colon + 1);
         const group* known = ::getgrnam(name.c_str());
-        request["gid"] = known != nullptr ? known->gr_gid : parse_id(name, 10, "a group");
+        request["gid"] =
+            known != nullptr ? known->gr_gid : parse_number<std::uint32_t>(name, "a group");
     }
 }
 
@@ -87,20 +44,24 @@ void add_pool_commands(CLI::App& pecos) {
     CLI::App& pool = *pecos.add_subcommand("pool", "Make, examine and recover pools");
     pool.require_subcommand(1);
 
-    auto& create = add_reporting(
+    auto& create = add_report(
         pool, "create", "Make a pool on a device-DAX device or in a file",
-        [o] { return create_pool(o->pool, o->size, o->force); }, print_pool);
-    add_parsed(create, "--size", "SIZE", "Of a file, such as 4G; a device is used whole",
-               [o](const std::string& text) { o->size = parse_size(text); });
-    create.add_flag("--force", o->force, "Destroy a pool, filesystem or data that is there");
+        [o] { return cli::create_pool(o->pool, o->creation); }, print_pool);
+    add_checked(create, "--size", "SIZE", "Of a file, such as 4G; a device is used whole",
+                [o](const std::string& text) { o->creation.size = parse_size(text); });
+    add_checked(create, "--max-size", "SIZE",
+                "How far a file may grow (default: as the disk allows)",
+                [o](const std::string& text) { o->creation.max_size = parse_size(text); });
+    create.add_flag("--force", o->creation.force,
+                    "Destroy a pool, filesystem or data that is there");
 
-    auto& info = add_reporting(
+    auto& info = add_report(
         pool, "info", "Describe a pool and its regions", [o] { return pool_info(o->pool); },
         print_pool);
-    auto& check = add_reporting(
+    auto& check = add_report(
         pool, "check", "Verify all metadata and logs, and write nothing",
         [o] { return check_pool(o->pool); }, print_pool);
-    auto& recover = add_reporting(
+    auto& recover = add_report(
         pool, "recover", "Take every region back to its last persisted epoch",
         [o] { return recover_pool(o->pool, o->accept_unsafe_shutdown); }, print_pool);
     recover.add_flag("--accept-unsafe-shutdown", o->accept_unsafe_shutdown,
@@ -111,56 +72,53 @@ void add_pool_commands(CLI::App& pecos) {
 
 void add_region_settings(CLI::App& create, const std::shared_ptr<PoolOptions>& o) {
     using Text = const std::string&;
-    add_parsed(create, "--size", "SIZE", "Such as 64M; rounded up to 4 KiB", [o](Text text) {
+    add_checked(create, "--size", "SIZE", "Such as 64M; rounded up to 4 KiB", [o](Text text) {
         o->request["size"] = parse_size(text);
     })->required();
-    add_parsed(create, "--epoch", "TIME", "Between cuts, from 1ms to 10s (default 100ms)",
-               [o](Text text) {
-                   pool::check_timing(parse_duration(text), 0);
-                   o->request["epoch_ns"] = parse_duration(text).count();
-               });
-    add_parsed(create, "--acs-gap", "EPOCHS",
-               "How far persisting may trail the cuts, from 0 to 64 (default 0)", [o](Text text) {
-                   o->request["acs_gap"] = parse_id(text, 10, "a number of epochs");
-                   pool::check_timing(std::chrono::seconds(1), o->request["acs_gap"]);
-               });
-    add_parsed(create, "--owner", "USER[:GROUP]", "Of its node (default: you)",
-               [o](Text text) { parse_owner(text, o->request); });
-    add_parsed(create, "--mode", "OCTAL", "Of its node (default 0600)",
-               [o](Text text) { o->request["mode"] = parse_id(text, 8, "an octal mode"); });
+    add_checked(create, "--epoch", "TIME", "Between cuts, from 1ms to 10s (default 100ms)",
+                [o](Text text) {
+                    pool::check_timing(parse_duration(text), 0);
+                    o->request["epoch_ns"] = parse_duration(text).count();
+                });
+    add_checked(create, "--acs-gap", "EPOCHS",
+                "How far persisting may trail the cuts, from 0 to 64 (default 0)", [o](Text text) {
+                    o->request["acs_gap"] = parse_number<std::uint32_t>(text, "a number of epochs");
+                    pool::check_timing(std::chrono::seconds(1), o->request["acs_gap"]);
+                });
+    add_checked(create, "--owner", "USER[:GROUP]", "Of its node (default: you)",
+                [o](Text text) { parse_owner(text, o->request); });
+    add_checked(create, "--mode", "OCTAL", "Of its node (default 0600)", [o](Text text) {
+        o->request["mode"] = parse_number<std::uint32_t>(text, "an octal mode", 8);
+    });
 }
 
 void add_region_commands(CLI::App& pecos) {
     const auto o = std::make_shared<PoolOptions>();
-    CLI::App& region = *pecos.add_subcommand("region", "Make, list and remove regions");
-    region.require_subcommand(1);
+    CLI::App& region = *command_group(pecos, "region")
+                            .description("Make, list, rewind, export and remove regions");
 
     const auto create_named = [o] {
         o->request["name"] = o->name;
         return create_region(o->pool, o->request);
     };
-    auto& create = add_reporting(region, "create", "Make a region that reads as zeros",
-                                 create_named, print_created_region);
+    auto& create = add_report(region, "create", "Make a region that reads as zeros", create_named,
+                              print_created_region);
     add_region_settings(create, o);
-    auto& list = add_reporting(
+    auto& list = add_report(
         region, "list", "List the regions", [o] { return list_regions(o->pool); },
         print_region_list);
-    auto& remove = add_reporting(
+    auto& remove = add_report(
         region, "remove", "Destroy a region that is not in use",
         [o] { return remove_region(o->pool, o->name); }, print_removed_region);
 
     for (CLI::App* command : {&create, &remove})
         command->add_option("NAME", o->name, "The region's name")->required();
-    for (CLI::App* command : {&region, &create, &list, &remove}) {
-        command
-            ->add_option("--pool", o->pool,
-                         "In place of PECOS_POOL, pecosd's pool or your default pool")
-            ->type_name("PATH");
-    }
+    for (CLI::App* command : {&create, &list, &remove})
+        add_pool_option(*command, o->pool);
 }
 
 void add_status_command(CLI::App& pecos) {
-    add_reporting(
+    add_report(
         pecos, "status", "Show the module, the daemon, its pool, your regions and the last Stop",
         [] { return with_stop_and_go(machine_status()); },
         [](const Json& status) {

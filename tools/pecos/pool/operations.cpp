@@ -73,8 +73,8 @@ std::string pool_path_for(const std::string& option) {
     return path;
 }
 
-Json create_pool(const std::string& path, std::optional<std::uint64_t> size, bool force) {
-    pool::create_pool(path, {.size = size, .force = force});
+Json create_pool(const std::string& path, const pool::CreateOptions& options) {
+    pool::create_pool(path, options);
     return describe_stored_pool(*PoolFile(path, Access::read_only));
 }
 

@@ -4,6 +4,7 @@
 #include <optional>
 
 #include "control/protocol.hpp"
+#include "pool/pool_file.hpp"
 
 // What the pool, region and status commands do: through pecosd where it serves the pool, and on the
 // pool itself otherwise. Each returns what --json prints.
@@ -14,7 +15,7 @@ using control::Json;
 /// The pool that is meant by a --pool option, which may be empty.
 std::string pool_path_for(const std::string& option);
 
-Json create_pool(const std::string& path, std::optional<std::uint64_t> size, bool force);
+Json create_pool(const std::string& path, const pool::CreateOptions& options);
 Json pool_info(const std::string& path);
 Json check_pool(const std::string& path);
 Json recover_pool(const std::string& path, bool accept_unsafe_shutdown);
