@@ -2,7 +2,6 @@
 // Stop and Go beside the kernel's suspend-to-RAM and hibernation, in one guest.
 #include "tests/sng/bench.hpp"
 
-#include <sched.h>
 #include <map>
 #include <sstream>
 
@@ -61,12 +60,11 @@ mount -t tracefs tracefs /sys/kernel/tracing
 echo 1 >/sys/kernel/tracing/events/power/suspend_resume/enable
 echo 0 >/sys/power/sync_on_suspend; echo deep >/sys/power/mem_sleep; echo shutdown >/sys/power/disk
 mkswap /dev/vda; swapon /dev/vda; echo /dev/vda >/sys/power/resume)");
-        bind_cpus();
     }
 
     /// In place of the last call's.
     void run_roles(const std::vector<std::string>& roles) {
-        rig_.vm.check("killall -q -9 sng-guest; while pidof sng-guest; do sleep 0.1; done");
+        rig_.vm.check("killall -q sng-guest; while pidof sng-guest; do sleep 0.1; done");
         for (const std::string& role : roles)
             rig_.vm.wait_for(rig_.vm.start("exec sng-guest " + role), "ready");
     }
@@ -82,7 +80,6 @@ mkswap /dev/vda; swapon /dev/vda; echo /dev/vda >/sys/power/resume)");
         const auto start = Clock::now();
         rig_.vm.boot();
         timings.add("power_on", milliseconds_since(start));
-        bind_cpus();
         timings.add_stop(rig_.status().at("stop_and_go").at("last_stop"));
     }
 
@@ -128,7 +125,6 @@ dd if=/tmp/lpc of=$lpc bs=8 seek=8 conv=notrunc status=none; grep suspend_resume
         if (const vm::CommandState ended = vm.finish(id); ended.status != 0)
             fail(ErrorKind::failed, "hibernation failed: {}", ended.output);
         timings.add("power_on", milliseconds_since(start));
-        bind_cpus();
     }
 
 private:
@@ -137,19 +133,6 @@ private:
         options.ram = GiB;
         options.spare_disk = GiB;
         return options;
-    }
-
-    /// Two guest cores that share one of the host's wait for each other a time slice at a time.
-    void bind_cpus() {
-        cpu_set_t allowed{};
-        ::sched_getaffinity(0, sizeof allowed, &allowed);
-        const Json cpus = Json::parse(rig_.vm.monitor("query-cpus-fast")).at("return");
-        for (std::size_t core = 0, bound = 0; core < CPU_SETSIZE && bound < cpus.size(); ++core) {
-            cpu_set_t only{};
-            CPU_SET(core, &only);
-            if (CPU_ISSET(core, &allowed))
-                ::sched_setaffinity(cpus[bound++].at("thread-id"), sizeof only, &only);
-        }
     }
 
     /// Lines such as "sh-1 [000] ..... 12.345678: suspend_resume: dpm_prepare[2] begin".

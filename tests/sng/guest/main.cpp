@@ -3,8 +3,10 @@
 #include <poll.h>
 #include <sched.h>
 #include <sys/ioctl.h>
+#include <sys/wait.h>
 #include <unistd.h>
 #include <algorithm>
+#include <csignal>
 #include <cstring>
 #include <map>
 
@@ -121,8 +123,12 @@ int fill_with_processes(Argument total, bool busy) {
         }
         ::pause();
     }
+    // It outlives a killall, to reap the others: the guest's PID 1 would not.
+    std::signal(SIGTERM, SIG_IGN);
     say("ready");
-    return ::pause();
+    while (::wait(nullptr) > 0) {
+    }
+    return 0;
 }
 
 int hold_memory(Argument size) {
