@@ -67,15 +67,12 @@ struct pecos_pool_state {
 	__u32 flags;
 	__u64 unsafe_shutdowns;
 	__u32 most_chunks; /* how far a pool file may grow; 0 for no limit */
-	__u32 openings; /* for writing; tells a reader without the lock that recovery may have run
-			 */
-	__u8 reserved[100];
+	__u8 reserved[104];
 	__u32 checksum;
 };
 PECOS_PIN(pecos_pool_state, flags, 4);
 PECOS_PIN(pecos_pool_state, unsafe_shutdowns, 8);
 PECOS_PIN(pecos_pool_state, most_chunks, 16);
-PECOS_PIN(pecos_pool_state, openings, 20);
 PECOS_PIN(pecos_pool_state, checksum, 124);
 PECOS_PIN_SIZE(pecos_pool_state, 128);
 
@@ -128,12 +125,14 @@ struct pecos_epoch_record {
 	__u64 persisted; /* PersistedEID: recovery goes back to this epoch */
 	__u64 oldest_kept; /* entries with ValidTill at or below it are garbage */
 	__u64 persisted_ns;
-	__u8 reserved[92];
+	__u64 recoveries; /* odd while one is under way; warns a reader that takes no lock */
+	__u8 reserved[84];
 	__u32 checksum;
 };
 PECOS_PIN(pecos_epoch_record, persisted, 8);
 PECOS_PIN(pecos_epoch_record, oldest_kept, 16);
 PECOS_PIN(pecos_epoch_record, persisted_ns, 24);
+PECOS_PIN(pecos_epoch_record, recoveries, 32);
 PECOS_PIN(pecos_epoch_record, checksum, 124);
 PECOS_PIN_SIZE(pecos_epoch_record, 128);
 

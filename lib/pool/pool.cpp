@@ -96,7 +96,6 @@ void Pool::mark_in_use(bool in_use) {
     const auto count = host_.medium.health().unsafe_shutdowns;
     state.flags = (in_use ? PECOS_POOL_IN_USE : 0) | (count ? PECOS_POOL_COUNTS_SHUTDOWNS : 0);
     state.unsafe_shutdowns = count.value_or(0);
-    state.openings += in_use;
     superblock_.commit(state);
 }
 

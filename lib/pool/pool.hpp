@@ -87,7 +87,6 @@ public:
     [[nodiscard]] const ChunkTable& table() const { return table_; }
     /// How far it may grow, disk space aside.
     [[nodiscard]] std::uint32_t most_chunks() const;
-    [[nodiscard]] std::uint32_t openings() const { return superblock_.state().openings; }
     /// Damage that cost nothing, as found on opening.
     [[nodiscard]] const std::vector<std::string>& notes() const { return notes_; }
     /// Whether the last one to open it for writing never closed it.

@@ -67,6 +67,13 @@ pecos_epochs read_epochs(const pecos_place& place, const Region& region) {
     return epochs;
 }
 
+void count_recovery(const pecos_place& place, const Region& region, bool under_way) {
+    pecos_epochs epochs = read_epochs(place, region);
+    pecos_epoch_record state = epochs.state;
+    state.recoveries = (state.recoveries + 1) | static_cast<std::uint64_t>(under_way);
+    place.medium->check(pecos_epochs_commit(&place, &epochs, state));
+}
+
 template <typename Byte, typename Transfer>
 void for_each_home_piece(Pool& pool, const Region& region, std::uint64_t offset,
                          std::span<Byte> bytes, const Transfer& transfer) {
@@ -133,11 +140,15 @@ Recovery recover(Pool& pool, const Region& region, const Progress& progress) {
     const pecos_place place = pool.place(region);
     pecos_medium* host = place.medium;
 
+    const Epoch epoch{survey.epochs.persisted};
+    if (survey.entries_to_undo == 0 && survey.epochs.recoveries % 2 == 0)
+        return {epoch, 0, 0, std::chrono::steady_clock::now() - start};
+
     // A killed writer's last commit may be visible yet not durable, and the next commit to that
     // chunk overwrites the copy that it replaced.
     for (const Chunk chunk : region.log)
         pecos_flush(host, raw(chunk) * pool.chunk_size(), sizeof(std::uint64_t));
-    host->check(pecos_fence(host));
+    count_recovery(place, region, true);
 
     // Newest first, so that the oldest image wins. Dropping a chunk's entries as soon as they are
     // applied leaves a prefix of the log, which a second run can finish.
@@ -149,7 +160,8 @@ Recovery recover(Pool& pool, const Region& region, const Progress& progress) {
         if (progress)
             progress();
     }
-    return {Epoch{survey.epochs.persisted}, survey.entries_to_undo, survey.bytes_to_undo,
+    count_recovery(place, region, false);
+    return {epoch, survey.entries_to_undo, survey.bytes_to_undo,
             std::chrono::steady_clock::now() - start};
 }
 

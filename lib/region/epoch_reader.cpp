@@ -81,7 +81,9 @@ public:
                       std::chrono::nanoseconds(stored.epoch_ns),
                       {stored.keep_epochs, std::chrono::nanoseconds(stored.keep_ns)}};
             region_id_ = stored.id;
-            openings_ = pool.openings();
+            recoveries_ = epochs.recoveries;
+            if (recoveries_ % 2 != 0 && !is_ours_)
+                fail_lost_epoch(name_, "it is being recovered");
             if (pool.unsafe_shutdown())
                 throw Error(ErrorKind::io, *pool.unsafe_shutdown());
         });
@@ -109,13 +111,22 @@ public:
                     !pecos_log_chunk_is_garbage(&live.chunk, facts_.epoch))
                     read_chunk(pool.place(region), live.chunk, visit);
             }
-            // Last: history that was given up meanwhile may have been overwritten.
-            if (survey_chunks(pool, region).epochs.oldest_kept > facts_.epoch)
-                fail_lost_epoch(name_, "its writer needed the room in the log");
+            // Again at the end, since what we have just read may have been overwritten meanwhile.
+            require_epoch_is_held(pool, region);
         });
     }
 
 private:
+    void require_epoch_is_held(pool::Pool& pool, const pool::Region& region) const {
+        if (region.descriptor.id != region_id_)
+            fail_lost_epoch(name_, "it has been replaced");
+        const pecos_epoch_record epochs = survey_chunks(pool, region).epochs;
+        if (epochs.recoveries != recoveries_)
+            fail_lost_epoch(name_, "it was recovered or rewound meanwhile");
+        if (epochs.oldest_kept > facts_.epoch)
+            fail_lost_epoch(name_, "its writer needed the room in the log");
+    }
+
     template <typename Look>
     void look(const Look& at) {
         for (int attempt = 0;; ++attempt) {
@@ -125,9 +136,8 @@ private:
                     medium_ = pool::medium_for(file_.duplicate());
                 pool_.emplace(*medium_, pool::Access::read_only);
                 const pool::Region& region = pool_->region(name_);
-                if (region_id_ &&
-                    (region.descriptor.id != *region_id_ || pool_->openings() != openings_))
-                    fail_lost_epoch(name_, "its pool was opened again meanwhile");
+                if (region_id_)
+                    require_epoch_is_held(*pool_, region);
                 return at(*pool_, region);
             } catch (const Error& error) {
                 if (error.kind() != ErrorKind::damaged || is_ours_ || attempt == 100)
@@ -163,7 +173,7 @@ private:
     std::unique_ptr<media::Medium> medium_;
     std::optional<pool::Pool> pool_;
     std::optional<std::uint64_t> region_id_;
-    std::uint32_t openings_ = 0;
+    std::uint64_t recoveries_ = 0;
     Facts facts_;
     std::uint64_t sequence_ = 0;
     std::uint32_t position_ = PECOS_LOG_ENTRIES_OFFSET;

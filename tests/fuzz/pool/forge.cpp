@@ -38,7 +38,7 @@ struct Sample {
         add_record(PECOS_POOL_STATE_OFFSET, sizeof(pecos_pool_state), 24);
         for (std::uint32_t slot = 0; slot < 3; ++slot) {
             add_record(pecos_descriptor_offset(slot), sizeof(pecos_descriptor), 128);
-            add_record(pecos_epoch_record_offset(slot), sizeof(pecos_epoch_record), 32);
+            add_record(pecos_epoch_record_offset(slot), sizeof(pecos_epoch_record), 40);
         }
         for (const auto& [slot, region] : pool.regions()) {
             for (const pool::Chunk chunk : region.log) {

@@ -160,6 +160,20 @@ TEST_F(Faults, HistoryGivesWayWhenThePoolIsFull) {
                 ::testing::AllOf(::testing::Gt(3U), ::testing::Lt(10U)));
 }
 
+TEST_F(Faults, AReaderNoticesARecoveryUnderIt) {
+    pool::create_pool(path, {.size = 10 * MiB, .max_size = 12 * MiB});
+    Pool pool = Pool::open(path);
+    {
+        // Leaves half an epoch in the log.
+        Region region = pool.region("r", 6 * MiB, by_hand);
+        fill(region, 'a');
+        EXPECT_THAT([&] { fill(region, 'b'); }, Fails("is full"));
+    }
+    const auto reader = region::EpochReader::open(path, "r", UINT64_MAX);
+    const Region recovered = pool.open_region("r");
+    EXPECT_THAT([&] { read_epoch(*reader, [](auto) {}); }, Fails("recovered or rewound meanwhile"));
+}
+
 TEST_F(Faults, AFileThatCannotServeIsNamedAndLeftAlone) {
     const std::string thesis = folder.write("thesis", std::string(100000, 't'));
     EXPECT_THAT([&] { Pool::open_or_create(thesis, 8 * MiB); }, Fails("is not a pecos pool"));
