@@ -26,8 +26,8 @@ void scan_file(const std::string& file, std::vector<Site>& sites) {
         if (trim(line).starts_with("#define"))
             continue;
         const auto look_for = [&](const auto& calls, bool raw) {
-            for (const std::string call : calls) {
-                if (line.find(call + "(") != std::string::npos)
+            for (const char* call : calls) {
+                if (line.find(std::string(call) + "(") != std::string::npos)
                     sites.push_back({file, number, call, raw});
             }
         };

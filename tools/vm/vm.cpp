@@ -183,8 +183,24 @@ void Vm::wipe_ram() {
 }
 
 void Vm::boot() {
-    power_on();
-    check("true");
+    const std::size_t earlier = console().size();
+    try {
+        power_on();
+        check("true");
+    } catch (const Error&) {
+        // QEMU 7.2 can let one emulated CPU run a breakpoint that the kernel's code patching has
+        // already removed. Before our module is loaded, that says nothing about it.
+        const std::string text = console().substr(earlier);
+        if (text.find("int3: 0000") == std::string::npos ||
+            text.find("pecos(") != std::string::npos)
+            throw;
+        fmt::print(stderr,
+                   "The guest died patching its own code while it booted; booting again.\n");
+        cut_power();
+        std::filesystem::resize_file(folder_.path("console"), earlier);
+        power_on();
+        check("true");
+    }
     if (options_.quick_reboots && options_.guest == Guest::minimal &&
         !std::exchange(has_saved_state_, true))
         qemu_->save_state(folder_.path("state"));

@@ -37,8 +37,7 @@ struct Allocator {
 
     [[nodiscard]] T* allocate(std::size_t count) {
         static_assert(!std::is_polymorphic_v<T>, "a vtable pointer does not survive a restart");
-        constexpr std::size_t size =
-            sizeof(T);  // NOLINT(bugprone-sizeof-expression): T may be a pointer
+        constexpr std::size_t size = sizeof(T[1]);
         if (count > std::numeric_limits<std::size_t>::max() / size)
             throw std::bad_array_new_length();
         return static_cast<T*>(detail::allocate(count * size, alignof(T), this));

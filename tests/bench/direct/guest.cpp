@@ -83,7 +83,7 @@ void compare_with_bare(region::Device& device, std::span<std::byte> bare, std::u
     const double copies = after.pages_logged - before.pages_logged;
     fmt::print("{:>9} {:>8} {:>8.1f}% {:>8.1f}% .. {:.1f}% {:>14.3f} {:>8}\n", format_size(size),
                format_duration(epoch), median(slowdowns), percentile(slowdowns, 25),
-               percentile(slowdowns, 75), copies / (after.cuts - before.cuts) / (size / page),
+               percentile(slowdowns, 75), copies / (after.cuts - before.cuts) * page / size,
                after.early_persists - before.early_persists);
 }
 
@@ -130,8 +130,8 @@ void measure_first_write() {
             for (std::uint64_t at = 0; at < MiB; at += page)
                 *reinterpret_cast<volatile char*>(&device.map()[at]) = value;
             microseconds.push_back(
-                std::chrono::duration<double, std::micro>(Clock::now() - start).count() /
-                (MiB / page));
+                std::chrono::duration<double, std::micro>(Clock::now() - start).count() * page /
+                MiB);
             device.sync();
         }
         return median(microseconds);

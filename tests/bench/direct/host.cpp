@@ -18,7 +18,7 @@ void boot_and_serve(vm::Vm& vm, const char* before_daemon = "true") {
 void measure_kernel_memory(vm::Vm& vm) {
     const std::string used =
         "awk '/^(VmallocUsed|SUnreclaim)/ { kib += $2 } END { print kib }' /proc/meminfo";
-    const double pages = 160 * MiB / 4096;
+    const double pages = 160.0 * MiB / 4096;
     vm.check(used);
     const double before = std::stod(vm.check(used));
     vm.check("pecos region create large --size 160M");

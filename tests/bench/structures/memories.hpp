@@ -15,6 +15,10 @@
 //   make<T>(count)    zeroed objects                      atomically(f)     one operation
 namespace pecos::bench {
 
+/// T may be a pointer.
+template <typename T>
+inline constexpr std::size_t size_of = sizeof(T[1]);
+
 struct PlainPointers {
     template <typename T>
     using Ref = T*;
@@ -32,9 +36,7 @@ public:
 
     template <typename T>
     static T* make(std::size_t count = 1) {
-        return static_cast<T*>(
-            std::memset(std::malloc(count * sizeof(T)), 0,
-                        count * sizeof(T)));  // NOLINT(bugprone-sizeof-expression)
+        return static_cast<T*>(std::memset(std::malloc(count * size_of<T>), 0, count * size_of<T>));
     }
     static void destroy(void* object) { std::free(object); }
     template <typename Operation>
@@ -52,8 +54,7 @@ public:
     template <typename T>
     T* make(std::size_t count = 1) {
         return static_cast<T*>(
-            std::memset(region.allocate(count * sizeof(T)), 0,
-                        count * sizeof(T)));  // NOLINT(bugprone-sizeof-expression)
+            std::memset(region.allocate(count * size_of<T>), 0, count * size_of<T>));
     }
     void destroy(void* object) { region.deallocate(object); }
     template <typename Operation>
@@ -92,9 +93,9 @@ public:
     Ref<T> make(std::size_t count = 1) {
         Ref<T> made;
         if (loading_)
-            pmemobj_zalloc(pool_, &made.id, count * sizeof(T), 1);
+            pmemobj_zalloc(pool_, &made.id, count * size_of<T>, 1);
         else
-            made.id = pmemobj_tx_zalloc(count * sizeof(T), 1);
+            made.id = pmemobj_tx_zalloc(count * size_of<T>, 1);
         check(!made);
         return made;
     }
