@@ -205,6 +205,7 @@ void Pool::remove_region(Slot slot) {
     for (const Chunk chunk : region.log)
         table_.release(chunk);
     directory_.regions.erase(slot);
+    host_.check(0);
 }
 
 void Pool::remove_incomplete_regions() {

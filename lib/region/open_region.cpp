@@ -23,18 +23,6 @@ std::string readable_type(const std::string& type) {
     return quote(demangled ? demangled.get() : type);
 }
 
-/// A section that an exception may end without harm.
-class Entered {
-public:
-    explicit Entered(SectionGate& gate) : gate_(gate), slot_(gate.enter()) {}
-    Entered(const Entered&) = delete;
-    ~Entered() { gate_.leave(slot_); }
-
-private:
-    SectionGate& gate_;
-    ThreadSlot& slot_;
-};
-
 }  // namespace
 
 constinit thread_local OpenRegion* OpenRegion::innermost = nullptr;

@@ -100,4 +100,16 @@ private:
     std::optional<Error> failure_;
 };
 
+/// A section that an exception may end without harm.
+class Entered {
+public:
+    explicit Entered(SectionGate& gate) : gate_(gate), slot_(gate.enter()) {}
+    Entered(const Entered&) = delete;
+    ~Entered() { gate_.leave(slot_); }
+
+private:
+    SectionGate& gate_;
+    ThreadSlot& slot_;
+};
+
 }  // namespace pecos::region
