@@ -64,6 +64,7 @@ void run_daemon(const Config& config, const Interposer& interposer) {
                    [&] {
                        service.logs().collect();
                        service.save_ownership();
+                       service.observe_regions();
                        server.drop_idle_clients();
                    }),
     };

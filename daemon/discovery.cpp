@@ -1,41 +1,16 @@
 // SPDX-License-Identifier: MIT
 #include "daemon/discovery.hpp"
 
-#include <daxctl/libdaxctl.h>
 #include <fcntl.h>
-#include <ndctl/libndctl.h>
-#include <unistd.h>
-#include <uuid/uuid.h>
-#include <memory>
 #include <thread>
 
+#include "daemon/dax_namespaces.hpp"
 #include "daemon/journal.hpp"
 #include "pool/pool_file.hpp"
 #include "support/fail.hpp"
 
 namespace pecos::daemon {
 namespace {
-
-void list_region(ndctl_region* region, std::vector<DaxNamespace>& found) {
-    const ndctl_persistence_domain domain = ndctl_region_get_persistence_domain(region);
-    ndctl_dax* dax = nullptr;
-    ndctl_dax_foreach(region, dax) {
-        daxctl_region* devices =
-            ndctl_dax_is_enabled(dax) ? ndctl_dax_get_daxctl_region(dax) : nullptr;
-        daxctl_dev* device = devices != nullptr ? daxctl_dev_get_first(devices) : nullptr;
-        if (device == nullptr)
-            continue;
-        uuid_t uuid;
-        std::array<char, UUID_STR_LEN> text{};
-        ndctl_dax_get_uuid(dax, uuid);
-        uuid_unparse_lower(uuid, text.data());
-        DaxNamespace space{text.data(), fmt::format("/dev/{}", daxctl_dev_get_devname(device)),
-                           ndctl_region_get_numa_node(region),
-                           domain == PERSISTENCE_MEM_CTRL || domain == PERSISTENCE_CPU_CACHE};
-        if (::access(space.device.c_str(), F_OK) == 0)
-            found.push_back(std::move(space));
-    }
-}
 
 bool holds_pool(const std::string& device) {
     const auto medium = pool::medium_for(FileDescriptor::open(device, O_RDONLY));
@@ -54,23 +29,6 @@ std::vector<std::string> candidate_devices(const Config& config) {
 }
 
 }  // namespace
-
-std::vector<DaxNamespace> list_dax_namespaces() {
-    ndctl_ctx* opened = nullptr;
-    if (const int result = ndctl_new(&opened))
-        throw system_error(-result, "cannot list persistent memory");
-    const std::unique_ptr<ndctl_ctx, ndctl_ctx* (*)(ndctl_ctx*)> context(opened, ndctl_unref);
-
-    std::vector<DaxNamespace> found;
-    ndctl_bus* bus = nullptr;
-    ndctl_region* region = nullptr;
-    ndctl_bus_foreach(opened, bus) {
-        ndctl_region_foreach(bus, region) {
-            list_region(region, found);
-        }
-    }
-    return found;
-}
 
 std::string locate_pool(const Config& config) {
     if (!config.pool_path.empty())

@@ -27,19 +27,28 @@ bool may_see(const Peer& peer, const pool::Region& region) {
            (descriptor.mode & (is_in_group(peer, descriptor.gid) ? 0060 : 0006)) != 0;
 }
 
-Json answer_status(const Service& service, const Peer& peer) {
+bool may_create(const Config& config, const Peer& peer) {
+    if (peer.uid == 0)
+        return true;
+    const group* creators = ::getgrnam(config.group.c_str());
+    return creators != nullptr && is_in_group(peer, creators->gr_gid);
+}
+
+Json answer_status(const Service& service, const Config& config, const Peer& peer) {
     Json pool = service.describe_pool();
     pool["regions"] = Json::array();
     for (const auto& [slot, region] : service.pool().regions()) {
         if (may_see(peer, region))
             pool["regions"].push_back(service.describe_region(region));
     }
-    return {{"pid", ::getpid()}, {"pool", std::move(pool)}};
+    return {{"pid", ::getpid()},
+            {"pool", std::move(pool)},
+            {"group", config.group},
+            {"may_create_regions", may_create(config, peer)}};
 }
 
 pool::RegionSpec permitted_spec(const Config& config, const Peer& peer, const Json& request) {
-    const group* creators = ::getgrnam(config.group.c_str());
-    if (peer.uid != 0 && (creators == nullptr || !is_in_group(peer, creators->gr_gid)))
+    if (!may_create(config, peer))
         fail(ErrorKind::denied, "only root and members of the group {} may create regions",
              quote(config.group));
 
@@ -94,7 +103,7 @@ Json dispatch_request(Service& service, const Config& config, const Peer& peer, 
     service.save_ownership();
     const std::string command = control::text_field(request, "command");
     if (command == "status")
-        return answer_status(service, peer);
+        return answer_status(service, config, peer);
     if (command == "region-create")
         return service.describe_region(
             service.create_region(permitted_spec(config, peer, request), progress));

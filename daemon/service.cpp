@@ -6,6 +6,7 @@
 #include <thread>
 
 #include "control/describe.hpp"
+#include "daemon/dax_namespaces.hpp"
 #include "daemon/discovery.hpp"
 #include "daemon/journal.hpp"
 #include "daemon/nodes.hpp"
@@ -42,6 +43,7 @@ Service::Service(const Config& config, const Interposer& interposer)
         else
             bring_up(region);
     }
+    observe_regions();
 }
 
 FileDescriptor Service::open_pool() {
@@ -73,7 +75,7 @@ void Service::settle_near_device() {
         if (!pool::is_same_pool(space.device, path_))
             continue;
         numa_node_ = run_near_node(space.numa_node);
-        if (!space.declares_persistence)
+        if (!space.declares_persistence())
             warnings_.emplace_back(
                 "the firmware declares no persistence domain, so a power cut may lose flushed "
                 "data");
@@ -207,6 +209,14 @@ void Service::save_ownership() {
     }
 }
 
+void Service::observe_regions() {
+    const std::uint64_t now_ns = pool::wall_clock_ns();
+    for (const auto& [slot, region] : pool_.regions()) {
+        if (const auto status = module_.status(slot))
+            loss_windows_.at(raw(slot)).observe(*status, now_ns);
+    }
+}
+
 control::Json Service::describe_pool() const {
     control::Json json = control::describe_pool(pool_);
     for (const std::string& warning : warnings_)
@@ -218,8 +228,10 @@ control::Json Service::describe_pool() const {
 control::Json Service::describe_region(const pool::Region& region) const {
     if (const auto problem = problems_.find(region.slot); problem != problems_.end())
         return control::describe_damaged_region(pool_, region, problem->second);
-    control::Json json =
-        control::describe_attached_region(pool_, region, module_.status(region.slot).value());
+    const pecos_status status = module_.status(region.slot).value();
+    control::Json json = control::describe_attached_region(pool_, region, status);
+    json["loss_window_ns"] =
+        loss_windows_.at(raw(region.slot)).estimate_ns(status, pool::wall_clock_ns());
     if (const auto recovery = recoveries_.find(region.slot); recovery != recoveries_.end())
         json["recovery"] = control::describe_recovery(recovery->second);
     return json;

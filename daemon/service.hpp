@@ -7,6 +7,7 @@
 #include "control/protocol.hpp"
 #include "daemon/config.hpp"
 #include "daemon/log_keeper.hpp"
+#include "daemon/loss_window.hpp"
 #include "media/mapped_medium.hpp"
 #include "pool/recovery.hpp"
 
@@ -39,6 +40,8 @@ public:
     void require_sound(const pool::Region& region) const;
     /// Stores what chown and chmod have done to the nodes.
     void save_ownership();
+    /// To be called now and then, for the loss windows.
+    void observe_regions();
 
     [[nodiscard]] control::Json describe_pool() const;
     [[nodiscard]] control::Json describe_region(const pool::Region& region) const;
@@ -69,6 +72,7 @@ private:
     std::vector<std::string> warnings_;
     std::map<pool::Slot, pool::Recovery> recoveries_;
     std::map<pool::Slot, std::string> problems_;
+    std::vector<LossWindow> loss_windows_{pecos_slot_count(PECOS_CHUNK_SHIFT)};
 };
 
 }  // namespace pecos::daemon

@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: MIT
-// The options of `pecos pool`, `pecos region` and `pecos status`.
+// The options of `pecos pool` and `pecos region`.
 #include <grp.h>
 #include <pwd.h>
 #include <CLI/CLI.hpp>
@@ -9,7 +9,6 @@
 #include "tools/pecos/pool/operations.hpp"
 #include "tools/pecos/pool/print.hpp"
 #include "tools/pecos/reporting.hpp"
-#include "tools/pecos/stop/status.hpp"
 
 namespace pecos::cli {
 namespace {
@@ -117,19 +116,8 @@ void add_region_commands(CLI::App& pecos) {
         add_pool_option(*command, o->pool);
 }
 
-void add_status_command(CLI::App& pecos) {
-    add_report(
-        pecos, "status", "Show the module, the daemon, its pool, your regions and the last Stop",
-        [] { return with_stop_and_go(machine_status()); },
-        [](const Json& status) {
-            print_status(status);
-            print_stop_and_go(status);
-        });
-}
-
 const Command pool_command(add_pool_commands);
 const Command region_command(add_region_commands);
-const Command status_command(add_status_command);
 
 }  // namespace
 }  // namespace pecos::cli

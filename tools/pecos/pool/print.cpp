@@ -54,9 +54,11 @@ void print_region_remarks(const Json& region) {
                    duration_at(region.at("recovery"), "duration_ns"));
     if (region.contains("counters") && region.at("counters").at("cuts") != 0) {
         const Json& counters = region.at("counters");
-        fmt::print("{}: cuts {}, longest pause {}, logged {}, early persists {}\n", name,
-                   counters.at("cuts").dump(), duration_at(counters, "pause_max_ns"),
-                   size_at(counters, "bytes_logged"), counters.at("early_persists").dump());
+        fmt::print(
+            "{}: loss window {}, cuts {}, longest pause {}, logged {}, early persists {}\n", name,
+            region.contains("loss_window_ns") ? duration_at(region, "loss_window_ns") : "unknown",
+            counters.at("cuts").dump(), duration_at(counters, "pause_max_ns"),
+            size_at(counters, "bytes_logged"), counters.at("early_persists").dump());
     }
 }
 
