@@ -5,23 +5,28 @@ JOBS ?= $(shell nproc)
 # Unity builds parse the heavy headers once per target. UNITY=OFF rebuilds faster after small edits.
 UNITY ?= ON
 CMAKE_FLAGS ?=
-PREFIX ?= /usr/local
+export PREFIX ?= /usr/local
 
 BIN := $(BUILD)/bin
 export PECOS_BUILD := $(abspath $(BUILD))
 
 .DEFAULT_GOAL := all
 .NOTPARALLEL:
-.PHONY: all deps configure module vm demo shell test lint format bench install clean
+.PHONY: all deps configure with-tests module vm demo shell test lint format bench install uninstall deb clean
 
+# DEPS names some of the lists in tools/dev/packages. `build` is all that `make install` needs.
 deps:
-	@tools/dev/install-deps.sh
+	@tools/dev/install-deps.sh $(DEPS)
 
 configure: $(BUILD)/build.ninja
 $(BUILD)/build.ninja:
 	cmake -S . -B $(BUILD) -G Ninja -DCMAKE_BUILD_TYPE=Release \
 		-DCMAKE_C_FLAGS_RELEASE='-O2 -g1' -DCMAKE_CXX_FLAGS_RELEASE='-O2 -g1' \
 		-DCMAKE_UNITY_BUILD=$(UNITY) -DCMAKE_UNITY_BUILD_BATCH_SIZE=16 $(CMAKE_FLAGS)
+
+# A build that was configured before `make deps` has no tests.
+with-tests: configure
+	@[ -f $(BUILD)/CTestTestfile.cmake ] || cmake -S . -B $(BUILD) -DPECOS_TESTS=ON
 
 all: configure
 	cmake --build $(BUILD) -j $(JOBS)
@@ -33,7 +38,7 @@ program-%: configure
 module:
 	@tools/dev/build-module.sh
 
-vm: all module
+vm: with-tests all module
 	@tools/dev/build-module.sh --shadow
 	@tools/vm/build-guest.sh
 
@@ -52,8 +57,14 @@ lint:
 format:
 	@tools/dev/lint.sh --fix $(PATHS)
 
-install: program-pecos program-pecosd program-libpecos
-	cmake --install $(BUILD) --prefix $(abspath $(PREFIX))
+install: program-installable
+	umask 022 && cmake --install $(BUILD) --prefix "$$(realpath -ms -- "$$PREFIX")"
+
+uninstall:
+	@packaging/uninstall.sh
+
+deb: program-installable
+	@packaging/build-deb.sh
 
 clean:
 	rm -rf $(BUILD)

@@ -1,16 +1,17 @@
 # The few kinds of target that this project has.
 
-# Adds every folder under `parent` that has a CMakeLists.txt.
+# Adds every folder under `parent` that has a CMakeLists.txt. Further arguments go to add_subdirectory.
 function(pecos_add_subdirectories parent)
     file(GLOB lists CONFIGURE_DEPENDS ${CMAKE_CURRENT_SOURCE_DIR}/${parent}/*/CMakeLists.txt)
     foreach(list IN LISTS lists)
         get_filename_component(folder ${list} DIRECTORY)
-        add_subdirectory(${folder})
+        add_subdirectory(${folder} ${ARGN})
     endforeach()
 endfunction()
 
 function(pecos_configure_target target)
-    target_compile_options(${target} PRIVATE -Wall -Wextra -Werror)
+    # Another project's compiler and flags may find warnings that ours do not.
+    target_compile_options(${target} PRIVATE -Wall -Wextra $<$<BOOL:${PROJECT_IS_TOP_LEVEL}>:-Werror>)
     target_include_directories(${target} PUBLIC
         ${PROJECT_SOURCE_DIR}/lib ${PROJECT_SOURCE_DIR}/lib/include ${PROJECT_SOURCE_DIR})
 endfunction()

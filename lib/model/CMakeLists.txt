@@ -1,2 +1,4 @@
 pecos_library(pecos_model SOURCES nvm.cpp LINKS pecos_support)
-add_subdirectory(sim)
+if(PECOS_PROGRAMS)
+    add_subdirectory(sim)
+endif()

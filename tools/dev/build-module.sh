@@ -1,4 +1,5 @@
 #!/bin/bash
+# SPDX-License-Identifier: MIT
 # Usage: build-module.sh [--lint | --shadow]
 # Builds build/kmod/SERIES/pecos.ko for each kernel. --lint adds W=1 and sparse; --shadow makes the
 # test build of tests/vm/shadow. Each goes into a folder of its own.

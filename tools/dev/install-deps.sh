@@ -1,8 +1,18 @@
 #!/bin/bash
-# Installs whichever of the Debian packages listed in packages/*.txt are missing.
+# SPDX-License-Identifier: MIT
+# Usage: install-deps.sh [LIST...]
+# Installs whichever Debian packages are missing, of those in packages/LIST.txt or in all the lists.
 set -euo pipefail
+cd "$(dirname "$0")/packages"
 
-mapfile -t wanted < <(grep -hv -e '^#' -e '^$' "$(dirname "$0")"/packages/*.txt | sort -u)
+known=(*.txt)
+lists=("${@/%/.txt}")
+(($# > 0)) || lists=("${known[@]}")
+for list in "${lists[@]}"; do
+    [[ -f $list ]] || { echo "no list is called '${list%.txt}'; there are: ${known[*]%.txt}" >&2 && exit 2; }
+done
+
+mapfile -t wanted < <(grep -hv -e '^#' -e '^$' "${lists[@]}" | sort -u)
 mapfile -t missing < <(comm -23 <(printf '%s\n' "${wanted[@]}") \
     <(dpkg-query -W -f '${db:Status-Status} ${Package}\n' | sed -n 's/^installed //p' | sort -u))
 

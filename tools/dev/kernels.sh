@@ -1,4 +1,5 @@
 # shellcheck shell=bash
+# SPDX-License-Identifier: MIT
 # The Debian kernels that the module is built for and tested on.
 
 # shellcheck disable=SC2034

@@ -1,4 +1,5 @@
 #!/bin/bash
+# SPDX-License-Identifier: MIT
 # Usage: lint.sh [--fix] [FOLDER...]
 # Checks the whole tree, or only the given folders. --fix only reformats.
 set -euo pipefail

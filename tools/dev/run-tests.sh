@@ -1,4 +1,5 @@
 #!/bin/bash
+# SPDX-License-Identifier: MIT
 # Runs the test programs (those matching the regular expression $1, if given) and totals their cases.
 set -uo pipefail
 

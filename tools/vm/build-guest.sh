@@ -1,4 +1,5 @@
 #!/bin/bash
+# SPDX-License-Identifier: MIT
 # Assembles build/vm: for each kernel its image and an initramfs with this build, and the Debian root.
 set -euo pipefail
 shopt -s inherit_errexit
@@ -84,6 +85,6 @@ fill_tree
 for series in "${kernel_series[@]}"; do
     pack_kernel "$series"
 done
-root=$(root_folder)
+root=$(root_folder $guest/packages.txt)
 ln -sf "$root/root.img" "$PECOS_BUILD/pecos-go.rom" "$out"
 rm -rf "$tree"

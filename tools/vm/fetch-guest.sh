@@ -1,4 +1,5 @@
 # shellcheck shell=bash
+# SPDX-License-Identifier: MIT
 # The parts of the test VM that come from Debian. Each is made once, from this machine's own apt
 # sources, and kept in the cache under a name that changes with its inputs.
 
@@ -61,18 +62,19 @@ debian_sources() {
         'Origin: Debian' 'Identifier: Packages' 'Component: main' | sort -u
 }
 
+# fetch_root PACKAGE,... FOLDER
 fetch_root() {
-    local folder=$1
+    local packages=$1 folder=$2
     echo "Building the test VM's Debian root"
     debian_sources >"$folder/sources.list"
     [[ -s $folder/sources.list ]] || { echo "apt lists no Debian source; run: apt-get update" && return 1; }
     apt-config dump | { grep -i '^Acquire::.*\(proxy\|Check-Valid-Until\)' || true; } >"$folder/apt.conf"
     # shellcheck disable=SC2016
-    mmdebstrap --quiet --variant=essential --include="$(paste -sd, $guest/packages.txt)" \
+    mmdebstrap --quiet --variant=essential --include="$packages" \
         --aptopt="$folder/apt.conf" --dpkgopt='path-exclude=/usr/share/doc/*' \
         --dpkgopt='path-exclude=/usr/share/man/*' --dpkgopt='path-exclude=/usr/share/locale/*' \
         --customize-hook='echo pecos-vm >"$1/etc/hostname"' \
-        --customize-hook='rm "$1"/etc/systemd/system/multi-user.target.wants/redis-server.service' \
+        --customize-hook='rm -f "$1"/etc/systemd/system/multi-user.target.wants/redis-server.service' \
         bookworm "$folder/root.tar" "$folder/sources.list"
     mkdir "$folder/root"
     # shellcheck disable=SC2016
@@ -81,4 +83,5 @@ fetch_root() {
 }
 
 kernel_folder() { cached "linux-$1-$(fingerprint $guest/modules.txt)" fetch_kernel "$1"; }
-root_folder() { cached "root-$(fingerprint $guest/packages.txt)" fetch_root; }
+# root_folder LIST: of a Debian with the packages that the file LIST names.
+root_folder() { cached "root-$(fingerprint "$1")" fetch_root "$(paste -sd, "$1")"; }

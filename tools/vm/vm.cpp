@@ -38,6 +38,12 @@ std::string commas_doubled(const std::string& text) {
     return escaped;
 }
 
+const char* guest_argument(Guest guest) {
+    if (guest == Guest::minimal)
+        return "";
+    return guest == Guest::clean ? "pecos_guest=clean" : "pecos_guest=systemd";
+}
+
 std::string last_part(const std::string& text) {
     return text.substr(text.size() - std::min<std::size_t>(text.size(), 3000));
 }
@@ -49,10 +55,10 @@ Vm::Vm(VmOptions options) : options_(std::move(options)), folder_(scratch_parent
     std::filesystem::resize_file(folder_.write("nvdimm", ""), options_.nvdimm);
     std::filesystem::resize_file(folder_.write("spare", ""), options_.spare_disk);
     wipe_ram();
-    if (options_.guest != Guest::systemd)
+    if (options_.guest == Guest::minimal)
         return;
-    const auto copied =
-        run_process({"cp", "--sparse=always", guest_file("root.img"), folder_.path("disk")});
+    const std::string root = guest_file(options_.guest == Guest::clean ? "clean.img" : "root.img");
+    const auto copied = run_process({"cp", "--sparse=always", root, folder_.path("disk")});
     if (copied.status != 0)
         fail(ErrorKind::failed, "cannot copy the guest's disk: {}", copied.err);
 }
@@ -66,8 +72,7 @@ std::vector<std::string> Vm::arguments(bool interactive) const {
         "console=ttyS0 loglevel=5 panic=-1 mitigations=off tsc=reliable no_timer_check "
         "cryptomgr.notests "
         "systemd.show_status=error {} {} {} {}",
-        options_.guest == Guest::systemd ? "pecos_guest=systemd" : "",
-        interactive ? "pecos_shell=1" : "",
+        guest_argument(options_.guest), interactive ? "pecos_shell=1" : "",
         options_.persistent_ram
             ? fmt::format("memmap=4K$15M memmap=32M${}M", options_.ram / MiB - 32)
             : "",
@@ -98,7 +103,7 @@ std::vector<std::string> Vm::arguments(bool interactive) const {
     add("-chardev", interactive ? "stdio,id=console,mux=on,signal=off"
                                 : "file,id=console,append=on,path=" + file("console"));
     add("-serial", "chardev:console");
-    if (options_.guest == Guest::systemd)
+    if (options_.guest != Guest::minimal)
         add("-drive", "if=virtio,format=raw,file=" + file("disk"));
     if (options_.spare_disk != 0)
         add("-drive", "if=virtio,format=raw,file=" + file("spare"));

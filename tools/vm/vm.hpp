@@ -18,6 +18,8 @@ enum class Guest {
     minimal,
     /// Debian, where systemd loads the module and starts pecosd on a pool made at the first boot.
     systemd,
+    /// Debian with what our packages depend on, and nothing of pecos. `make package-test` makes it.
+    clean,
 };
 
 struct VmOptions {

@@ -1,4 +1,5 @@
 #!/bin/sh
+# SPDX-License-Identifier: MIT
 # Turns the VM's NVDIMM into a device-DAX namespace, unless an earlier boot has.
 set -e
 for _ in $(seq 600); do

@@ -1,4 +1,5 @@
 #!/bin/sh
+# SPDX-License-Identifier: MIT
 # What an administrator does once: make the namespace and the pool, and tell pecosd where they are.
 set -e
 ensure-dax

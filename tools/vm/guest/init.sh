@@ -1,7 +1,9 @@
 #!/busybox/sh
+# SPDX-License-Identifier: MIT
 # shellcheck shell=dash
 # PID 1 of the test VM. With pecos_guest=systemd on the kernel's command line it installs this build
-# on the Debian root and hands over to systemd; otherwise it stays in the initramfs.
+# on the Debian root and hands over to systemd. With pecos_guest=clean that root gets only the agent
+# and Debian's own modules. Otherwise it stays in the initramfs.
 set -e
 export PATH=/usr/bin:/busybox
 /busybox/busybox --install -s /busybox
@@ -11,13 +13,21 @@ mount -t devtmpfs devtmpfs /dev
 cp -al /product/. /
 modprobe -a virtio_pci virtio_console
 
-if [ "${pecos_guest:-}" = systemd ]; then
+if [ "${pecos_guest:-}" = clean ]; then
+    find /product -type f -o -type l | grep -v -e /pecos-agent -e /usr/lib/modules/ | xargs rm
+    rm /product/usr/lib/modules/*/pecos*.ko
+fi
+if [ -n "${pecos_guest:-}" ]; then
     modprobe -a virtio_blk crc32c_generic ext4
     until [ -b /dev/vda ]; do sleep 0.05; done
     mount -t ext4 /dev/vda /root
     if [ ! -e /root/etc/pecos-installed ]; then
         cp -af /product/. /root/
-        cp -an /usr/lib/x86_64-linux-gnu/* /root/usr/lib/x86_64-linux-gnu/
+        if [ "$pecos_guest" = clean ]; then
+            chroot /root /sbin/depmod
+        else
+            cp -an /usr/lib/x86_64-linux-gnu/* /root/usr/lib/x86_64-linux-gnu/
+        fi
         sync
         touch /root/etc/pecos-installed
     fi

@@ -1,0 +1,1 @@
+pecos_program(package-test SOURCES package_test.cpp LINKS pecos_vm)
