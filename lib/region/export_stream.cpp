@@ -142,11 +142,16 @@ ExportHeader export_epoch(EpochReader& reader, const std::string& region,
 
 ExportHeader import_epoch(Store& store, const std::string& region, const FileDescriptor& input,
                           const ShowProgress& progress) {
+    return import_epoch(std::bind_front(&Store::import_region, &store), region, input, progress);
+}
+
+ExportHeader import_epoch(const MakeRegion& make_region, const std::string& region,
+                          const FileDescriptor& input, const ShowProgress& progress) {
     Decompressor stream(input);
     const ExportHeader header = read_export_header(stream, input.name());
     const pool::RegionSpec spec{
         .name = region, .size = header.size, .epoch = std::chrono::nanoseconds(header.epoch_ns)};
-    store.import_region(spec, [&](const Store::Fill& fill) {
+    make_region(spec, [&](const Store::Fill& fill) {
         std::uint32_t checksum = ~0U;
         std::vector<std::byte> piece;
         for (std::uint64_t done = 0; done < header.size; done += piece.size()) {

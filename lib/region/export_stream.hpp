@@ -32,4 +32,10 @@ ExportHeader export_epoch(EpochReader& reader, const std::string& region,
 ExportHeader import_epoch(Store& store, const std::string& region, const FileDescriptor& input,
                           const ShowProgress& progress);
 
+/// As Store::import_region() takes it.
+using ImportContent = std::function<void(const Store::Fill&)>;
+using MakeRegion = std::function<void(const pool::RegionSpec&, const ImportContent&)>;
+ExportHeader import_epoch(const MakeRegion& make_region, const std::string& region,
+                          const FileDescriptor& input, const ShowProgress& progress);
+
 }  // namespace pecos::region

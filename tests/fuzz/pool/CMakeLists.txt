@@ -1,11 +1,1 @@
 pecos_library(pecos_pool_fuzzing SOURCES forge.cpp targets.cpp LINKS pecos_pool)
-
-if(PECOS_FUZZ)
-    foreach(target reader recovery)
-        pecos_program(fuzz-${target} SOURCES entry.cpp LINKS pecos_pool_fuzzing)
-        target_compile_definitions(fuzz-${target} PRIVATE PECOS_FUZZ_TARGET=fuzz_${target})
-        target_link_options(fuzz-${target} PRIVATE -fsanitize=fuzzer)
-    endforeach()
-else()
-    pecos_test(pool_fuzz_test SOURCES smoke_test.cpp LINKS pecos_pool_fuzzing)
-endif()

@@ -4,18 +4,12 @@
 #include <pecos/error.hpp>
 
 #include "pool/epoch_writer.hpp"
+#include "tests/fuzz/insist.hpp"
 #include "tests/fuzz/pool/forge.hpp"
 #include "tests/support/sample_pool.hpp"
 
 namespace pecos::fuzz {
 namespace {
-
-void insist(bool holds, const char* what) {
-    if (holds)
-        return;
-    std::fprintf(stderr, "%s\n", what);
-    std::abort();
-}
 
 template <typename Use>
 unsigned for_each_region(VectorMedium& medium, pool::Access access, const Use& use) {

@@ -149,7 +149,7 @@ void ByteStream::refill() {
         input_ended_ = more == 0;
         size += more;
         // Lackey writes a line at a time. Being woken for each would cost more than tracing does.
-        if (!input_ended_ && more < 4 * KiB && size < input_.size())
+        if (file_size_ == 0 && !input_ended_ && more < 4 * KiB && size < input_.size())
             std::this_thread::sleep_for(std::chrono::microseconds(500));
     }
     bytes_taken_ += size;

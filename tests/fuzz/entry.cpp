@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: MIT
+#include "tests/fuzz/parsers/targets.hpp"
 #include "tests/fuzz/pool/targets.hpp"
 
 extern "C" int LLVMFuzzerTestOneInput(const std::uint8_t* data, std::size_t size) {
