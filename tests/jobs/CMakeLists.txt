@@ -1,0 +1,11 @@
+file(GLOB states CONFIGURE_DEPENDS states/*.cpp)
+pecos_guest_program(job-state SOURCES ${states} LINKS Threads::Threads)
+# Without the C++ library it starts quickly, and its image is small.
+target_link_options(job-state PRIVATE -static-libstdc++ -static-libgcc)
+
+pecos_library(pecos_job_rig
+    SOURCES client.cpp launch.cpp rig.cpp
+    LINKS pecos_support nlohmann_json::nlohmann_json)
+target_compile_definitions(pecos_job_rig PRIVATE
+    PECOS_BUILD_DIR="${PROJECT_BINARY_DIR}" PECOS_JOB_SOURCES="${CMAKE_CURRENT_SOURCE_DIR}/sources")
+add_dependencies(pecos_job_rig job-state pecos)

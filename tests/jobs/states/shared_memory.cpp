@@ -1,0 +1,135 @@
+// SPDX-License-Identifier: MIT
+// Memory that has more than one way in, and files that have no name.
+#include <sys/stat.h>
+
+#include "tests/jobs/states/state.hpp"
+
+namespace pecos::test::state {
+namespace {
+
+constexpr int shared_anonymous = MAP_SHARED | MAP_ANONYMOUS;
+
+PROGRAM(restored, shared_with_a_child) {
+    char* bytes = map(3 * page, shared_anonymous);
+    fill(bytes, page, 1);
+    const Meeting meeting;
+    const pid_t child = spawn([&] {
+        fill(bytes + page, page, 2);
+        meeting.attend();
+        CHECK(holds(bytes + 2 * page, page, 3));
+        fill(bytes, page, 4);
+    });
+    meeting.gather();
+    await_crash([&] { map(page, shared_anonymous, -1, bytes + 2 * page); });
+    CHECK(holds(bytes, page, 1) && holds(bytes + page, page, 2));
+    fill(bytes + 2 * page, page, 3);
+    meeting.dismiss();
+    reap(child);
+    CHECK(holds(bytes, page, 4));
+}
+
+PROGRAM(restored, written_by_a_child_that_no_cut_saw) {
+    char* bytes = map(4 * page, shared_anonymous);
+    fill(bytes, 2 * page, 1);
+    await_cut();
+    reap(spawn([&] { fill(bytes, 4 * page, 2); }));
+    await_crash([&] { fill(bytes, page, 1); });
+    CHECK(holds(bytes, 4 * page, 2));
+}
+
+PROGRAM(restored, shared_pages_dropped_and_removed) {
+    char* bytes = map(2 * page, shared_anonymous);
+    fill(bytes, 2 * page, 1);
+    await_cut();
+    fill(bytes, page, 2);
+    MUST(madvise(bytes, page, MADV_DONTNEED));
+    MUST(madvise(bytes + page, page, MADV_REMOVE));
+    await_crash([&] { madvise(bytes, page, MADV_REMOVE); });
+    CHECK(holds(bytes, page, 2) && is_zero(bytes + page, page));
+}
+
+PROGRAM(restored, ring_mapped_twice) {
+    const int fd = MUST(memfd_create("ring", 0));
+    MUST(ftruncate(fd, page));
+    char* ring = map(2 * page);
+    map(page, MAP_SHARED, fd, ring);
+    map(page, MAP_SHARED, fd, ring + page);
+    close(fd);
+    fill(ring, page, 1);
+    await_crash([&] { fill(map(page, shared_anonymous, -1, ring), page, 1); });
+    CHECK(holds(ring + page, page, 1));
+    fill(ring + page, page, 2);
+    CHECK(holds(ring, page, 2));
+}
+
+PROGRAM(restored, memory_file) {
+    const int fd = MUST(memfd_create("notes", MFD_ALLOW_SEALING));
+    MUST(ftruncate(fd, 3 * page + 7));
+    char* bytes = map(page, MAP_SHARED, fd);
+    put(fd, "old");
+    await_cut();
+    MUST(pwrite(fd, "new", 3, 0));
+    MUST(pwrite(fd, "beyond", 6, 3 * page + 1));
+    MUST(fcntl(fd, F_ADD_SEALS, F_SEAL_GROW | F_SEAL_SHRINK));
+    await_crash([&] { bytes[0] = 'o'; });
+    CHECK(std::strcmp(bytes, "new") == 0 && lseek(fd, 0, SEEK_CUR) == 3);
+    CHECK(fcntl(fd, F_GET_SEALS) == (F_SEAL_GROW | F_SEAL_SHRINK));
+    put(fd, "er");
+    CHECK(std::strcmp(bytes, "newer") == 0);
+    MUST(lseek(fd, 3 * page + 1, SEEK_SET));
+    CHECK(gives(fd, "beyond"));
+}
+
+PROGRAM(restored, unlinked_file) {
+    const int fd = file_with("scratch", "first draft");
+    const int other = MUST(open("scratch", O_RDONLY));
+    MUST(unlink("scratch"));
+    await_cut();
+    put(fd, "final");
+    await_crash([&] { MUST(pwrite(fd, "first", 5, 0)); });
+    put(fd, "!");
+    CHECK(gives(other, "final!draft"));
+    CHECK_FAILS(access("scratch", F_OK), ENOENT);
+}
+
+PROGRAM(restored, temporary_file_shrinks) {
+    FILE* file = std::tmpfile();
+    CHECK(file != nullptr);
+    const int fd = fileno(file);
+    put(fd, "a long line");
+    await_cut();
+    MUST(ftruncate(fd, 6));
+    await_crash([&] { put(fd, "more"); });
+    MUST(lseek(fd, 0, SEEK_SET));
+    CHECK(gives(fd, "a long"));
+}
+
+PROGRAM(restored, shared_file_mapping) {
+    const int fd = file_with("table", "");
+    MUST(ftruncate(fd, page));
+    char* bytes = map(page, MAP_SHARED, fd);
+    std::memcpy(bytes, "before", 7);
+    await_crash([&] { map(page, MAP_PRIVATE, fd, bytes); });
+    std::memcpy(bytes + 6, " after", 7);
+    char text[13];
+    MUST(pread(fd, text, sizeof text, 0));
+    CHECK(std::strcmp(text, "before after") == 0);
+}
+
+PROGRAM(restored, unlinked_posix_shared_memory) {
+    char name[64];
+    std::snprintf(name, sizeof name, "/job-state-%ld", now(CLOCK_REALTIME));
+    const int fd = MUST(shm_open(name, O_RDWR | O_CREAT | O_EXCL, 0600));
+    MUST(shm_unlink(name));
+    MUST(ftruncate(fd, 2 * page));
+    char* bytes = map(2 * page, MAP_SHARED, fd);
+    close(fd);
+    fill(bytes, 2 * page, 1);
+    await_cut();
+    fill(bytes, 2 * page, 2);
+    await_crash([&] { fill(bytes, page, 1); });
+    CHECK(holds(bytes, 2 * page, 2));
+}
+
+}  // namespace
+}  // namespace pecos::test::state
