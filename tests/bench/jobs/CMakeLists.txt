@@ -1,0 +1,3 @@
+pecos_program(jobs-bench
+    SOURCES criu.cpp large_job.cpp main.cpp throughput.cpp
+    LINKS pecos_job_rig pecos_vm)
