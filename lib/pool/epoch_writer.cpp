@@ -23,7 +23,14 @@ void for_each_run(std::uint64_t lines, const Visit& visit) {
 }  // namespace
 
 EpochWriter::EpochWriter(Pool& pool, Slot slot)
-    : pool_(pool), region_(pool.regions().at(slot)), host_(pool.medium(), true) {
+    : EpochWriter(pool, pool.regions().at(slot),
+                  [&pool, slot](std::uint32_t most) { return pool.add_log_chunks(slot, most); }) {}
+
+EpochWriter::EpochWriter(Pool& pool, const Region& region, AddLogChunks add_log_chunks)
+    : pool_(pool),
+      region_(region),
+      add_log_chunks_(std::move(add_log_chunks)),
+      host_(pool.medium(), true) {
     pecos_log_init(&log_, &place_);
     refresh(0);
     host_.check(pecos_epochs_read(&place_, &epochs_));
@@ -46,7 +53,7 @@ void EpochWriter::make_room() {
     std::string refusal = pool_.name() + " is full";
     try {
         // More at once as the log grows, since each allocation costs two fences.
-        adopt(pool_.add_log_chunks(region_.slot, log_.live_chunks / 4 + 1));
+        adopt(add_log_chunks_(log_.live_chunks / 4 + 1));
     } catch (const Error& error) {
         if (error.kind() != ErrorKind::no_space)
             throw;

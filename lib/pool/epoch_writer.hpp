@@ -20,8 +20,13 @@ public:
         const std::byte* bytes;
     };
 
+    /// As Pool::add_log_chunks(), for this region.
+    using AddLogChunks = std::function<std::vector<Chunk>(std::uint32_t most)>;
+
     /// The region must be recovered.
     EpochWriter(Pool& pool, Slot slot);
+    /// In a pool whose metadata others change too. The caller keeps `region` up to date.
+    EpochWriter(Pool& pool, const Region& region, AddLogChunks add_log_chunks);
     EpochWriter(const EpochWriter&) = delete;
 
     [[nodiscard]] Epoch persisted() const { return Epoch{epochs_.state.persisted}; }
@@ -44,6 +49,7 @@ private:
 
     Pool& pool_;
     const Region& region_;
+    AddLogChunks add_log_chunks_;
     pecos_medium host_;
     pecos_place place_{};
     pecos_epochs epochs_{};

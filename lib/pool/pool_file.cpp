@@ -3,7 +3,6 @@
 
 #include <blkid/blkid.h>
 #include <fcntl.h>
-#include <sys/file.h>
 #include <sys/mman.h>
 #include <sys/stat.h>
 #include <sys/sysmacros.h>
@@ -13,6 +12,8 @@
 
 #include "media/file_medium.hpp"
 #include "media/mapped_medium.hpp"
+#include "media/ring_medium.hpp"
+#include "pool/pool_locks.hpp"
 #include "support/fail.hpp"
 #include "support/units.hpp"
 
@@ -154,14 +155,9 @@ FileDescriptor open_unlocked(const std::string& path, Access access) {
 }
 
 FileDescriptor open_locked(const std::string& path, Access access) {
-    const bool writing = access != Access::read_only;
     FileDescriptor file = open_unlocked(path, access);
-    if (::flock(file.get(), (writing ? LOCK_EX : LOCK_SH) | LOCK_NB) == 0)
-        return file;
-    if (errno != EWOULDBLOCK)
-        fail_errno("cannot lock {}", path);
-    fail(ErrorKind::busy,
-         "{} is in use by pecosd, the pecos module or another program; stop that first", path);
+    lock_pool(file, access == Access::read_only ? PoolUser::reader : PoolUser::sole_writer);
+    return file;
 }
 
 bool is_same_pool(const std::string& path, const std::string& other_path) {
@@ -189,6 +185,29 @@ std::unique_ptr<media::Medium> medium_for(FileDescriptor file) {
     if (S_ISCHR(file.status().st_mode))
         return std::make_unique<media::MappedMedium>(std::move(file));
     return std::make_unique<media::FileMedium>(std::move(file));
+}
+
+std::unique_ptr<media::Medium> fastest_medium_for(const FileDescriptor& file) {
+    const struct stat status = file.status();
+    if (S_ISCHR(status.st_mode))
+        return medium_for(file.duplicate());
+
+    // Before anything is allocated or mapped, know that it is a pool and is all there.
+    media::FileMedium plain(file.duplicate());
+    pecos_medium host(plain);
+    std::vector<std::string> notes;
+    const Superblock superblock(host, notes);
+    if (plain.size() % PECOS_PAGE_SIZE != 0)
+        return media::RingMedium::open(file.duplicate());
+
+    // A copy may have holes, and filling one on a full disk would fail in mid-epoch or raise
+    // SIGBUS.
+    if (status.st_blocks * 512 < status.st_size)
+        media::allocate_file(file, status.st_size);
+    auto mapped = std::make_unique<media::MappedMedium>(file.duplicate(), true);
+    if (mapped->durability() != media::Durability::disk)
+        return mapped;
+    return media::RingMedium::open(file.duplicate());
 }
 
 void create_pool(const std::string& path, const CreateOptions& options) {

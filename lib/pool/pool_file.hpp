@@ -27,6 +27,9 @@ bool is_file_on_disk(const std::string& path);
 /// Maps a device; reaches a file through system calls.
 std::unique_ptr<media::Medium> medium_for(FileDescriptor file);
 
+/// For an engine: maps the file, unless it is on a disk.
+std::unique_ptr<media::Medium> fastest_medium_for(const FileDescriptor& file);
+
 struct CreateOptions {
     /// A file needs one unless it has one; a device is used whole.
     std::optional<std::uint64_t> size = std::nullopt;

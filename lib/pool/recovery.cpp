@@ -3,6 +3,7 @@
 
 #include <algorithm>
 #include <array>
+#include <cstring>
 
 #include "support/fail.hpp"
 #include "support/text.hpp"
@@ -198,6 +199,22 @@ void read_home(Pool& pool, const Region& region, std::uint64_t offset, std::span
                         [](pecos_medium* host, std::uint64_t home, auto piece) {
                             return pecos_load(host, home, piece.data(), piece.size());
                         });
+}
+
+void read_persisted(Pool& pool, const Region& region, std::uint64_t offset,
+                    std::span<std::byte> bytes) {
+    read_home(pool, region, offset, bytes);
+    const LogSurvey survey = survey_log(pool, region);
+    const pecos_place place = pool.place(region);
+    pecos_undo_entry entry{};
+    OldBytes old;
+    for (auto live = survey.live.rbegin(); live != survey.live.rend(); ++live) {
+        for (auto at = live->to_undo.rbegin(); at != live->to_undo.rend(); ++at) {
+            read_entry(place, region, live->chunk, *at, entry, old);
+            if (entry.kind != PECOS_ENTRY_MARK && entry.offset - offset < bytes.size())
+                std::memcpy(&bytes[entry.offset - offset], old.data(), entry.length);
+        }
+    }
 }
 
 void fill_home(Pool& pool, const Region& region, std::uint64_t offset,

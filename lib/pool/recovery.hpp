@@ -52,6 +52,10 @@ void collect_garbage(Pool& pool, const Region& region);
 /// Reads home as it is now: the persisted epoch, if the region is recovered.
 void read_home(Pool& pool, const Region& region, std::uint64_t offset, std::span<std::byte> bytes);
 
+/// Reads whole pages as a recovery would leave them, and changes nothing.
+void read_persisted(Pool& pool, const Region& region, std::uint64_t offset,
+                    std::span<std::byte> bytes);
+
 /// Writes to the home of an incomplete region, with no log.
 void fill_home(Pool& pool, const Region& region, std::uint64_t offset,
                std::span<const std::byte> bytes);

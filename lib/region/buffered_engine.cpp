@@ -19,21 +19,11 @@
 #include "region/notifier.hpp"
 #include "region/tracker.hpp"
 #include "support/fail.hpp"
-#include "support/text.hpp"
 
 namespace pecos::region {
 namespace {
 
 using Page = pool::EpochWriter::Page;
-
-bool tracking_by_faults_is_allowed() {
-    const char* chosen = std::getenv("PECOS_TRACKING");
-    const std::string tracking = lower_case(chosen == nullptr ? "" : chosen);
-    if (!tracking.empty() && tracking != "compare" && tracking != "userfaultfd")
-        fail(ErrorKind::invalid, "PECOS_TRACKING is {}, and may be \"userfaultfd\" or \"compare\"",
-             quote(tracking));
-    return tracking != "compare";
-}
 
 /// Points each page at its copy. The program's threads are waiting, so their cores can help.
 void copy_pages(std::span<Page> pages, std::byte* buffer) {

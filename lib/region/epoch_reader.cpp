@@ -1,12 +1,12 @@
 // SPDX-License-Identifier: MIT
 #include "region/epoch_reader.hpp"
 
-#include <sys/file.h>
 #include <algorithm>
 #include <thread>
 
 #include "control/pool_path.hpp"
 #include "pool/pool_file.hpp"
+#include "pool/pool_locks.hpp"
 #include "pool/recovery.hpp"
 #include "region/device.hpp"
 #include "region/log_pin.hpp"
@@ -68,7 +68,7 @@ class FileReader final : public EpochReader {
 public:
     FileReader(const std::string& path, std::string region, std::uint64_t epoch)
         : file_(pool::open_unlocked(path, pool::Access::read_only)), name_(std::move(region)) {
-        is_ours_ = ::flock(file_.get(), LOCK_SH | LOCK_NB) == 0;
+        is_ours_ = pool::try_lock_pool(file_, pool::PoolUser::reader);
         look([&](pool::Pool& pool, const pool::Region& found) {
             if (!pin_)
                 pin_.emplace(file_, found.slot, LogPin::Role::reader);

@@ -5,31 +5,14 @@
 #include <sys/syscall.h>
 #include <unistd.h>
 
+#include "region/pagemap_scan.hpp"
 #include "region/tracker.hpp"
 #include "support/fail.hpp"
 #include "support/file_descriptor.hpp"
+#include "support/text.hpp"
 
 namespace pecos::region {
 namespace {
-
-// Linux 6.7's interface, which Debian 12's headers predate.
-constexpr std::uint64_t feature_wp_async = 1 << 15;
-constexpr std::uint64_t page_is_written = 1 << 1;
-constexpr std::uint64_t page_is_file = 1 << 2;
-constexpr std::uint64_t page_is_present = 1 << 3;
-constexpr std::uint64_t page_is_swapped = 1 << 4;
-constexpr std::uint64_t protect_matching = 1 << 0;
-constexpr std::uint64_t require_async = 1 << 1;
-
-struct FoundRun {
-    std::uint64_t start, end, categories;
-};
-
-struct PagemapScan {
-    std::uint64_t size, flags, start, end, walk_end, runs, most_runs, most_pages;
-    std::uint64_t inverted, all_of, any_of, returned;
-};
-constexpr unsigned long pagemap_scan = _IOWR('f', 16, PagemapScan);
 
 /// Nothing is protected in advance, which would cost time by the region's size. A page that was
 /// never written is absent or still the file's, and the scan passes over both.
@@ -84,6 +67,15 @@ private:
 };
 
 }  // namespace
+
+bool tracking_by_faults_is_allowed() {
+    const char* chosen = std::getenv("PECOS_TRACKING");
+    const std::string tracking = lower_case(chosen == nullptr ? "" : chosen);
+    if (!tracking.empty() && tracking != "compare" && tracking != "userfaultfd")
+        fail(ErrorKind::invalid, "PECOS_TRACKING is {}, and may be \"userfaultfd\" or \"compare\"",
+             quote(tracking));
+    return tracking != "compare";
+}
 
 std::unique_ptr<Tracker> track_by_faults(std::byte* base) {
     const int opened = ::syscall(SYS_userfaultfd, O_CLOEXEC | UFFD_USER_MODE_ONLY);

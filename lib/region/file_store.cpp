@@ -1,11 +1,9 @@
 // SPDX-License-Identifier: MIT
 #include <fcntl.h>
 #include <unistd.h>
-#include <thread>
 
-#include "media/mapped_medium.hpp"
-#include "media/ring_medium.hpp"
 #include "pool/pool_file.hpp"
+#include "pool/pool_locks.hpp"
 #include "region/locked_pool.hpp"
 #include "region/store.hpp"
 #include "support/fail.hpp"
@@ -13,42 +11,6 @@
 
 namespace pecos::region {
 namespace {
-
-/// A process that has just been killed holds its lock for a moment longer.
-FileDescriptor lock_patiently(const std::string& path) {
-    for (int attempt = 0;; ++attempt) {
-        try {
-            return pool::open_locked(path, pool::Access::read_write);
-        } catch (const Error& error) {
-            if (error.kind() != ErrorKind::busy || attempt == 25)
-                throw;
-        }
-        std::this_thread::sleep_for(std::chrono::milliseconds(20));
-    }
-}
-
-std::unique_ptr<media::Medium> fastest_medium(const FileDescriptor& file) {
-    const struct stat status = file.status();
-    if (S_ISCHR(status.st_mode))
-        return pool::medium_for(file.duplicate());
-
-    // Before anything is allocated or mapped, know that it is a pool and is all there.
-    media::FileMedium plain(file.duplicate());
-    pecos_medium host(plain);
-    std::vector<std::string> notes;
-    const pool::Superblock superblock(host, notes);
-    if (plain.size() % PECOS_PAGE_SIZE != 0)
-        return media::RingMedium::open(file.duplicate());
-
-    // A copy may have holes, and filling one on a full disk would fail in mid-epoch or raise
-    // SIGBUS.
-    if (status.st_blocks * 512 < status.st_size)
-        media::allocate_file(file, status.st_size);
-    auto mapped = std::make_unique<media::MappedMedium>(file.duplicate(), true);
-    if (mapped->durability() != media::Durability::disk)
-        return mapped;
-    return media::RingMedium::open(file.duplicate());
-}
 
 class FileStore final : public Store {
 public:
@@ -154,10 +116,10 @@ private:
 }  // namespace
 
 LockedPool::LockedPool(const std::string& path)
-    : lock(lock_patiently(path)),
+    : lock(pool::patiently([&] { return pool::open_locked(path, pool::Access::read_write); })),
       lock_in_child(lock),
       file(lock.reopen(O_RDWR)),
-      medium(fastest_medium(file)),
+      medium(pool::fastest_medium_for(file)),
       pool(*medium, pool::Access::read_write) {}
 
 std::shared_ptr<Store> open_file_store(const std::string& path) {

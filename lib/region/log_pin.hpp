@@ -1,12 +1,8 @@
 // SPDX-License-Identifier: MIT
 #pragma once
 
-#include <fcntl.h>
-#include <unistd.h>
-#include <cerrno>
-
+#include "pool/pool_locks.hpp"
 #include "pool/types.hpp"
-#include "support/file_descriptor.hpp"
 
 namespace pecos::region {
 
@@ -19,26 +15,19 @@ public:
     enum class Role { reader, writer };
 
     LogPin(const FileDescriptor& pool, pool::Slot slot, Role role)
-        : descriptor_(pool.get()), slot_(slot) {
-        const int result =
-            role == Role::reader ? set(F_OFD_SETLKW, F_RDLCK) : set(F_OFD_SETLK, F_WRLCK);
-        has_reader_ = result != 0 && (errno == EAGAIN || errno == EACCES);
+        : lock_(pool, pool::log_pin_byte + raw(slot)) {
+        if (role == Role::reader)
+            lock_.take(F_RDLCK);
+        else
+            has_reader_ = !lock_.try_take(F_WRLCK);
     }
     LogPin(const LogPin&) = delete;
-    ~LogPin() { set(F_OFD_SETLK, F_UNLCK); }
+    ~LogPin() { lock_.release(); }
 
     [[nodiscard]] bool has_reader() const { return has_reader_; }
 
 private:
-    int set(int command, short type) const {
-        struct flock range {
-            type, SEEK_SET, raw(slot_), 1, 0
-        };
-        return TEMP_FAILURE_RETRY(::fcntl(descriptor_, command, &range));
-    }
-
-    int descriptor_;
-    pool::Slot slot_;
+    pool::ByteLock lock_;
     bool has_reader_ = false;
 };
 

@@ -23,6 +23,9 @@ public:
     virtual std::vector<media::ByteRange> collect(std::uint64_t from, std::uint64_t to) = 0;
 };
 
+/// Unless PECOS_TRACKING says "compare".
+bool tracking_by_faults_is_allowed();
+
 /// Asynchronous userfaultfd write-protection, read out with PAGEMAP_SCAN. Null before Linux 6.7,
 /// and where userfaultfd is forbidden.
 std::unique_ptr<Tracker> track_by_faults(std::byte* base);

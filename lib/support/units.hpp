@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: MIT
 #pragma once
 
+#include <algorithm>
 #include <chrono>
 #include <cstdint>
 #include <string>
@@ -11,6 +12,13 @@ namespace pecos {
 inline constexpr std::uint64_t KiB = 1024;
 inline constexpr std::uint64_t MiB = 1024 * KiB;
 inline constexpr std::uint64_t GiB = 1024 * MiB;
+
+/// Rounds up to pages of 4 KiB. A size that no limit would allow stays huge, and does not wrap to
+/// 0.
+constexpr std::uint64_t whole_pages(std::uint64_t bytes) {
+    constexpr std::uint64_t page = 4 * KiB;
+    return (std::min(bytes, UINT64_MAX / 2) + page - 1) / page * page;
+}
 
 /// Reads "4G", "4GiB", "4g", "1.5 GB" or plain bytes. Every unit is a power of 1024.
 std::uint64_t parse_size(std::string_view text);
