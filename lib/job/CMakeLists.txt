@@ -1,0 +1,2 @@
+file(GLOB_RECURSE sources CONFIGURE_DEPENDS *.cpp)
+pecos_library(pecos_job SOURCES ${sources} LINKS pecos_region)

@@ -1,0 +1,219 @@
+// SPDX-License-Identifier: MIT
+#include "job/capture/address_space.hpp"
+
+#include <fcntl.h>
+#include <linux/userfaultfd.h>
+#include <sys/syscall.h>
+#include <unistd.h>
+
+#include "job/capture/machine.hpp"
+#include "support/text.hpp"
+
+namespace pecos::job {
+namespace {
+
+bool is_anonymous(const MapsLine& mapping) {
+    return !mapping.shared &&
+           (mapping.name.empty() || mapping.name == "[heap]" || mapping.name == "[stack]" ||
+            mapping.name.starts_with("[anon:") || mapping.name == "/dev/zero");
+}
+
+void refuse_unrestorable_mapping(const MapsLine& mapping) {
+    const std::string& name = mapping.name;
+    if (name == "anon_inode:[io_uring]")
+        refuse("it uses io_uring");
+    if (name.starts_with("/SYSV"))
+        refuse("it uses System V shared memory");
+    if (name.starts_with("/[aio]"))
+        refuse("it uses Linux AIO");
+    if (name.starts_with("/anon_hugepage"))
+        refuse("it uses hugetlbfs pages");
+    if (!name.starts_with('/'))
+        refuse("it has mapped the device {}", quote(name));
+}
+
+std::uint32_t marks_in(std::string_view flags) {
+    constexpr std::array<std::pair<std::string_view, std::uint32_t>, 6> known{
+        {{" gd", MappingState::grows_down},
+         {" dc", MappingState::not_forked},
+         {" wf", MappingState::wiped_on_fork},
+         {" hg", MappingState::huge_pages},
+         {" nh", MappingState::no_huge_pages},
+         {" lo", MappingState::locked}}};
+    std::uint32_t marks = 0;
+    for (const auto& [word, mark] : known)
+        marks |= flags.find(word) == flags.npos ? 0 : mark;
+    return marks;
+}
+
+/// Tracking splits mappings that the program sees as one.
+void append_merging(std::vector<MappingState>& mappings, MappingState next) {
+    MappingState* last = mappings.empty() ? nullptr : &mappings.back();
+    if (last != nullptr && last->end == next.start && !last->file && !next.file &&
+        last->special.empty() && next.special.empty() && last->protection == next.protection &&
+        last->marks == next.marks)
+        last->end = next.end;
+    else
+        mappings.push_back(std::move(next));
+}
+
+/// Adds the pages of `bytes` that are in an area.
+void add_pages_under(Range bytes, std::span<const Area> areas, std::vector<PageRun>& runs) {
+    for (std::uint64_t page = bytes.start - bytes.start % page_size; page < bytes.end;
+         page += page_size) {
+        const auto area =
+            std::ranges::upper_bound(areas, page, {}, [](const Area& a) { return a.range.end; });
+        const auto after =
+            std::ranges::upper_bound(runs, page, {}, [](const PageRun& r) { return r.range.end; });
+        if (area != areas.end() && area->range.start <= page &&
+            (after == runs.end() || after->range.start > page))
+            runs.insert(after, {page, {page, page + page_size}, area->anonymous});
+    }
+}
+
+}  // namespace
+
+Stub AddressSpace::read_mappings(Waiter& waiter, Task& task) {
+    mappings_ = maps_of(task.thread.tid());
+    const std::size_t with_stub = mappings_.size();
+    const Stub stub = Stub::find_or_map(waiter, task.thread, mappings_);
+    task.met_job_control |= mappings_.size() == with_stub;
+    return stub;
+}
+
+void AddressSpace::read_marks(const Tracee& thread, const Lineage& lineage) {
+    const auto is_still_there = [&](const auto& marked) {
+        const auto found = std::ranges::lower_bound(
+            mappings_, marked.first.start, {}, [](const MapsLine& m) { return m.range.start; });
+        return found != mappings_.end() && found->range.start == marked.first.start &&
+               found->range.end == marked.first.end;
+    };
+    if (markings_ == lineage.markings && std::ranges::all_of(marks_, is_still_there))
+        return;
+
+    marks_.clear();
+    MapsLine mapping;
+    std::uint32_t key = 0;
+    const std::string text = read_whole(proc_path(thread.tid(), "smaps"));
+    for (const std::string_view line : split_lines(text)) {
+        if (std::isupper(line[0]) == 0) {
+            mapping = parse_maps_line(line);
+        } else if (line.starts_with("ProtectionKey:")) {
+            key = to_number(split_words(line).at(1));
+        } else if (line.starts_with("VmFlags:")) {
+            const std::uint32_t marks = marks_in(line) | key << MappingState::key_shift;
+            if (marks != 0 && !mapping.is_vdso_part() &&
+                !(mapping.name == "[stack]" && marks == MappingState::grows_down))
+                marks_.emplace_back(mapping.range, marks);
+        }
+    }
+    markings_ = lineage.markings;
+}
+
+void AddressSpace::describe(const Tracee& thread, const Lineage& lineage, JobFiles& files,
+                            ProcessState& process) {
+    if (auxiliary_vector_.empty()) {
+        // The profile comes with an exec, and a restored process would be without it.
+        if (const std::string label = security_label_of(thread.tid());
+            !label.empty() && label != security_label_of(::getpid()))
+            refuse("it runs under the security profile {}", quote(label));
+        auxiliary_vector_ = read_whole(proc_path(thread.tid(), "auxv"));
+    }
+    process.auxiliary_vector = auxiliary_vector_;
+    process.memory = object_;
+    read_marks(thread, lineage);
+
+    areas_.clear();
+    Area* heap_end = nullptr;
+    areas_.reserve(mappings_.size());
+    for (MapsLine& line : mappings_) {
+        MappingState mapping{line.range.start, line.range.end, line.protection, 0, {}, 0, {}};
+        if (line.is_vdso_part()) {
+            mapping.special = line.name;
+            process.mappings.push_back(std::move(mapping));
+            continue;
+        }
+        const auto marked = std::ranges::lower_bound(marks_, mapping.start, {},
+                                                     [](const auto& m) { return m.first.start; });
+        if (marked != marks_.end() && marked->first.start == mapping.start)
+            mapping.marks = marked->second;
+        mapping.marks |= (line.shared ? MappingState::shared : 0U) |
+                         (line.name == "[stack]" ? MappingState::grows_down : 0U);
+
+        if (line.name.starts_with("[anon_shmem:"))
+            line.name = "/dev/zero (deleted)";
+        if (!is_anonymous(line)) {
+            refuse_unrestorable_mapping(line);
+            mapping.file = files.use_mapping(thread, line);
+            mapping.offset = line.offset;
+        }
+        if (!line.shared)
+            areas_.push_back({line.range, !mapping.file});
+        if (line.name == "[heap]")
+            heap_end = &areas_.back();
+        append_merging(process.mappings, std::move(mapping));
+    }
+    if (heap_end != nullptr)
+        heap_end->ends_heap = true;
+}
+
+void AddressSpace::prepare_tracking(Waiter& waiter, Task& task, const Stub& stub,
+                                    Tracking tracking) {
+    if (tracker_)
+        return;
+    if (tracking != Tracking::userfaultfd) {
+        tracker_ = track_by_pagemap(tracking == Tracking::soft_dirty);
+        return;
+    }
+    const auto call = [&](long number, std::uint64_t argument) {
+        Batch batch(stub.data());
+        batch.add(number, argument);
+        return Errand(waiter, task.thread, stub, batch, task.met_job_control).finish().result(0);
+    };
+    // It acts on the address space of whoever made it.
+    const std::int64_t number = call(SYS_userfaultfd, O_CLOEXEC | UFFD_USER_MODE_ONLY);
+    if (number < 0) {
+        tracker_ = track_by_pagemap(false);
+        return;
+    }
+    FileDescriptor faults;
+    try {
+        faults = task.thread.borrow(static_cast<int>(number));
+    } catch (const Error&) {
+        call(SYS_close, number);
+        throw;
+    }
+    call(SYS_close, number);
+    tracker_ = track_by_scanning(task.thread, std::move(faults));
+}
+
+std::uint64_t AddressSpace::stage(const Tracee& thread, std::vector<Range> blanks,
+                                  std::span<const std::uint64_t> unchanged, Staging& staging) {
+    PageChanges changes = tracker_->collect(thread, areas_, unchanged);
+    if (std::exchange(is_in_image_, false))
+        changes.written.clear();
+    // What was stored as zeros may matter again, without having been written.
+    for (const Range blank : std::exchange(last_blanks_, blanks)) {
+        if (std::ranges::find(blanks, blank.start, &Range::start) == blanks.end())
+            add_pages_under(blank, areas_, changes.written);
+    }
+
+    std::uint64_t reached = 0;
+    for (const Area& area : areas_) {
+        if (area.range.start != reached)
+            staging.drop(object_, {reached, area.range.start});
+        reached = area.range.end;
+    }
+    staging.drop(object_, {reached, everything.end});
+    for (const Range range : changes.absent)
+        staging.drop(object_, range);
+    staging.copy(object_, thread, changes.written, blanks);
+    return changes.faults;
+}
+
+void AddressSpace::forget() {
+    tracker_.reset();
+    is_in_image_ = false;
+}
+
+}  // namespace pecos::job

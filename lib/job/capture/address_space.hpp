@@ -1,0 +1,47 @@
+// SPDX-License-Identifier: MIT
+#pragma once
+
+#include "job/capture/job_files.hpp"
+#include "job/capture/write_tracker.hpp"
+#include "job/trace/stub.hpp"
+#include "job/trace/tracer.hpp"
+
+namespace pecos::job {
+
+/// The mappings and private pages of one process, from a fork or exec to the next exec.
+class AddressSpace {
+public:
+    /// `restored` says that the image has the pages as they are now.
+    AddressSpace(ObjectId object, bool restored) : object_(object), is_in_image_(restored) {}
+
+    [[nodiscard]] ObjectId object() const { return object_; }
+
+    /// In each cut these come in this order, with `task` any held thread of the process.
+    Stub read_mappings(Waiter& waiter, Task& task);
+    void describe(const Tracee& thread, const Lineage& lineage, JobFiles& files,
+                  ProcessState& process);
+    void prepare_tracking(Waiter& waiter, Task& task, const Stub& stub, Tracking tracking);
+    /// Returns how many faults the tracking has cost since the last cut.
+    std::uint64_t stage(const Tracee& thread, std::vector<Range> blanks,
+                        std::span<const std::uint64_t> unchanged, Staging& staging);
+
+    /// The image has lost what was staged.
+    void forget();
+
+private:
+    void read_marks(const Tracee& thread, const Lineage& lineage);
+
+    ObjectId object_;
+    bool is_in_image_;
+    std::vector<MapsLine> mappings_;
+    std::vector<Area> areas_;
+    /// Read once: only an exec changes it.
+    std::string auxiliary_vector_;
+    /// Of those mappings that have any, as of so many calls that mark them.
+    std::vector<std::pair<Range, std::uint32_t>> marks_;
+    std::uint64_t markings_ = 0;
+    std::unique_ptr<WriteTracker> tracker_;
+    std::vector<Range> last_blanks_;
+};
+
+}  // namespace pecos::job

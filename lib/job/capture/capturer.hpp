@@ -1,0 +1,57 @@
+// SPDX-License-Identifier: MIT
+#pragma once
+
+#include "job/capture/address_space.hpp"
+#include "job/capture/outside.hpp"
+#include "job/capture/threads.hpp"
+
+namespace pecos::job {
+
+/// Reads all of a held job, from cut to cut.
+class Capturer {
+public:
+    Capturer(Tracer& tracer, const Outside& outside, Staging& staging, pid_t init);
+
+    [[nodiscard]] JobFiles& files() { return files_; }
+    [[nodiscard]] std::size_t namespace_depth() const { return baseline_.depth; }
+    /// For a job that has just been restored from `job`, with these ids on the machine.
+    void take_over(const JobState& job, const std::map<int, pid_t>& machine_ids);
+
+    /// Fills in all but the pages. If it throws, as for what cannot be restored, nothing is lost.
+    void describe(JobState& job, const std::set<std::string>& reopened, FilesToSync& to_sync);
+    /// Stages the pages, and returns how many faults it took to find them. If it throws, or they do
+    /// not reach the image, forget() must follow.
+    std::uint64_t stage(const JobState& job);
+    /// The next cut takes every page.
+    void forget();
+    void note_unchanged(std::map<ObjectId, std::vector<std::uint64_t>> pages) {
+        unchanged_ = std::move(pages);
+    }
+
+private:
+    struct Member {
+        /// Held, the main thread first.
+        std::vector<Task*> tasks;
+        AddressSpace* space = nullptr;
+        std::vector<Range> blanks = {};
+    };
+
+    void gather_members();
+    ProcessState describe_process(pid_t pid, Member& member);
+    void add_family(JobState& job, const std::map<pid_t, int>& job_ids) const;
+
+    Tracer& tracer_;
+    const Outside& outside_;
+    Staging& staging_;
+    pid_t init_;
+    ThreadBaseline baseline_;
+    Tracking tracking_ = available_tracking();
+    JobFiles files_;
+    /// By Lineage::space.
+    std::map<std::uint64_t, AddressSpace> spaces_;
+    std::map<pid_t, Member> members_;
+    std::map<ObjectId, std::vector<std::uint64_t>> unchanged_;
+    bool restored_semaphores_ = false;
+};
+
+}  // namespace pecos::job

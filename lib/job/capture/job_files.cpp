@@ -1,0 +1,109 @@
+// SPDX-License-Identifier: MIT
+#include "job/capture/job_files.hpp"
+
+#include <fcntl.h>
+#include <linux/magic.h>
+#include <sys/mman.h>
+#include <sys/vfs.h>
+#include <unistd.h>
+#include <filesystem>
+
+#include "support/text.hpp"
+
+namespace pecos::job {
+namespace {
+
+SharedFile try_open_path(const std::string& path, const std::string& name) {
+    const int opened = ::open(path.c_str(), O_PATH | O_CLOEXEC);
+    return opened < 0 ? nullptr : std::make_shared<FileDescriptor>(opened, name);
+}
+
+/// Only once it is known to be a plain file: opening a device may have effects.
+FileDescriptor open_to_read(const FileDescriptor& place) {
+    struct statfs filesystem {};
+    ::fstatfs(place.get(), &filesystem);
+    if (!S_ISREG(place.status().st_mode) || filesystem.f_type == SYSFS_MAGIC)
+        refuse("it has mapped the device {}", quote(place.name()));
+    if (filesystem.f_type == HUGETLBFS_MAGIC)
+        refuse("it uses hugetlbfs pages");
+    return place.reopen(O_RDONLY);
+}
+
+}  // namespace
+
+bool JobFiles::is_scratch_path(const std::string& path) {
+    const std::filesystem::path folder = std::filesystem::path(path).parent_path();
+    return folder == "/dev/shm" || folder.filename().string().starts_with("hsperfdata_");
+}
+
+FileRef JobFiles::use(FileKey& key, FileLedger::Access access, bool is_shared_mapping,
+                      const std::function<SharedFile(const std::string&, bool)>& open) {
+    bool deleted = strip_deleted(key.path);
+    if (deleted && is_scratch_path(key.path)) {
+        // sem_open() maps a file under one name, and then gives it another.
+        for (const std::string& path : scratch_) {
+            if (struct stat other{};
+                ::lstat(path.c_str(), &other) == 0 && other.st_ino == key.inode) {
+                key.path = path;
+                deleted = false;
+            }
+        }
+    }
+    if (is_shared_mapping && scratch_.contains(key.path))
+        shared_scratch_.insert(key);
+
+    if (!deleted && !shared_scratch_.contains(key))
+        return {false, ledger.use(key, access, [&] {
+                    const SharedFile place = open(key.path, false);
+                    if (!place)
+                        postpone("cannot find its file {}", quote(key.path));
+                    return open_to_read(*place);
+                })};
+
+    return {true, in_memory.use(key, !deleted, [&]() -> SharedFile {
+                SharedFile file = ledger.find(key);
+                if (const SharedFile place = file ? nullptr : open(key.path, deleted))
+                    file = std::make_shared<FileDescriptor>(open_to_read(*place));
+                if (file && deleted && access >= FileLedger::Access::appended &&
+                    file->status().st_nlink != 0)
+                    postpone("it writes to a file whose name {} is gone, and which has another",
+                             quote(key.path));
+                return file;
+            })};
+}
+
+FileRef JobFiles::use_link(const std::string& link, const std::string& target,
+                           const struct stat& status, FileLedger::Access access) {
+    FileKey key{status.st_ino, target};
+    return use(key, access, false,
+               [&](const std::string& path, bool) { return try_open_path(link, path); });
+}
+
+FileRef JobFiles::use_mapping(const Tracee& thread, const MapsLine& mapping) {
+    const bool writes = mapping.shared && (mapping.protection & PROT_WRITE) != 0;
+    FileKey key{mapping.inode, mapping.name};
+    const FileRef file =
+        use(key, writes ? FileLedger::Access::written_in_memory : FileLedger::Access::mapped,
+            mapping.shared, [&](const std::string& path, bool deleted) {
+                // Only root may follow these links.
+                SharedFile place = try_open_path(
+                    proc_path(thread.tid(), fmt::format("map_files/{:x}-{:x}", mapping.range.start,
+                                                        mapping.range.end)),
+                    path);
+                if (place || deleted)
+                    return place;
+                return try_open_path(path, path);
+            });
+    if (file.in_memory)
+        in_memory.add_mapping(key, thread, mapping);
+    return file;
+}
+
+void JobFiles::end_cut() {
+    std::erase_if(scratch_,
+                  [](const std::string& path) { return ::access(path.c_str(), F_OK) != 0; });
+    std::erase_if(shared_scratch_,
+                  [&](const FileKey& key) { return !scratch_.contains(key.path); });
+}
+
+}  // namespace pecos::job

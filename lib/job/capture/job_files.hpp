@@ -1,0 +1,37 @@
+// SPDX-License-Identifier: MIT
+#pragma once
+
+#include "job/capture/memory_files.hpp"
+
+namespace pecos::job {
+
+/// Decides for each regular file of the job whether it stays outside the image or goes into it.
+class JobFiles {
+public:
+    FileLedger ledger;
+    MemoryFiles in_memory;
+
+    /// Whether a file that the job makes there is memory with a name: POSIX shared memory or a
+    /// semaphore, which a reboot loses, or the counters that a JVM updates all the time.
+    static bool is_scratch_path(const std::string& path);
+    /// The job has made a file at such a path.
+    void add_scratch(const std::string& path) { scratch_.insert(path); }
+
+    /// `link` is a descriptor's or the program's in /proc, and `target` what it reads as.
+    FileRef use_link(const std::string& link, const std::string& target, const struct stat& status,
+                     FileLedger::Access access);
+    FileRef use_mapping(const Tracee& thread, const MapsLine& mapping);
+    /// Forgets the scratch files that have been removed.
+    void end_cut();
+
+private:
+    /// `open` returns an O_PATH descriptor, or null if the file is beyond reach.
+    FileRef use(FileKey& key, FileLedger::Access access, bool is_shared_mapping,
+                const std::function<SharedFile(const std::string& path, bool deleted)>& open);
+
+    std::set<std::string> scratch_;
+    /// Scratch files that have been seen mapped.
+    std::set<FileKey> shared_scratch_;
+};
+
+}  // namespace pecos::job

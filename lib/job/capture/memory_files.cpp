@@ -1,0 +1,150 @@
+// SPDX-License-Identifier: MIT
+#include "job/capture/memory_files.hpp"
+
+#include <fcntl.h>
+#include <unistd.h>
+
+#include "job/capture/fingerprint.hpp"
+#include "support/units.hpp"
+
+namespace pecos::job {
+namespace {
+
+/// Reading through a mapping gives memory to every page of it.
+constexpr std::uint64_t largest_without_descriptor = 1 * GiB;
+
+/// A mapping may reach past the end of its file.
+std::uint64_t readable_size(const Tracee& thread, const PageRun& run) {
+    const auto is_readable = [&](std::uint64_t page) {
+        try {
+            static_cast<void>(thread.read<char>(run.address + page * page_size));
+            return true;
+        } catch (const Error&) {
+            return false;
+        }
+    };
+    std::uint64_t good = 0;
+    for (std::uint64_t bad = run.range.size() / page_size + 1, next = bad - 1; good + 1 < bad;
+         next = (good + bad) / 2)
+        (is_readable(next - 1) ? good : bad) = next;
+    return good * page_size;
+}
+
+}  // namespace
+
+void MemoryFiles::begin_cut() {
+    used_ = 0;
+    for (auto& [key, entry] : entries_) {
+        entry.index.reset();
+        entry.windows.clear();
+        entry.shared = false;
+    }
+}
+
+std::uint32_t MemoryFiles::use(const FileKey& key, bool linked,
+                               const std::function<SharedFile()>& open) {
+    Entry& entry = entries_[key];
+    if (!entry.file)
+        entry.file = open();
+    entry.state.name = key.path;
+    entry.state.linked = linked;
+    if (!entry.index)
+        entry.index = used_++;
+    return *entry.index;
+}
+
+void MemoryFiles::add_mapping(const FileKey& key, const Tracee& thread, const MapsLine& mapping) {
+    Entry& entry = entries_.at(key);
+    entry.shared |= mapping.shared;
+    const Range part{mapping.offset, mapping.offset + mapping.range.size()};
+    entry.windows.push_back({thread, {mapping.range.start, part}});
+}
+
+std::vector<MemoryFile> MemoryFiles::finish_cut(Staging& staging) {
+    std::erase_if(entries_, [](const auto& known) { return !known.second.index; });
+    std::vector<MemoryFile> files(used_);
+    for (auto& [key, entry] : entries_) {
+        MemoryFile& state = entry.state;
+        if (state.object == 0)
+            state.object = staging.new_object();
+        if (entry.file) {
+            const struct stat status = entry.file->status();
+            state.size = status.st_size;
+            state.mode = status.st_mode & 0777;
+            state.owner = status.st_uid;
+            state.group = status.st_gid;
+            state.seals = std::max(::fcntl(entry.file->get(), F_GET_SEALS), 0);
+        } else {
+            state.size = 0;
+            state.mode = 0700;
+            state.owner = ::geteuid();
+            state.group = ::getegid();
+            for (Window& window : entry.windows) {
+                PageRun& run = window.run;
+                if (run.range.size() > largest_without_descriptor)
+                    refuse(
+                        "it has over {} of shared memory in one mapping, which only root can save",
+                        format_size(largest_without_descriptor));
+                run.range.end = run.range.start + readable_size(window.thread, run);
+                state.size = std::max(state.size, run.range.size() == 0 ? 0 : run.range.end);
+            }
+        }
+        files[*entry.index] = state;
+    }
+    return files;
+}
+
+void MemoryFiles::stage_from_file(Entry& entry, Staging& staging) {
+    const struct stat status = entry.file->status();
+    if (!entry.shared && !entry.was_shared && entry.staged && looks_same(*entry.staged, status))
+        return;
+    const int file = entry.file->get();
+    std::uint64_t done = 0;
+    for (off_t start = 0; (start = ::lseek(file, done, SEEK_DATA)) >= 0;) {
+        const std::uint64_t end = std::min<std::uint64_t>(
+            whole_pages(checked(::lseek(file, start, SEEK_HOLE), "find a file's holes")),
+            status.st_size);
+        staging.drop(entry.state.object, {done, start - start % page_size});
+        staging.copy(entry.state.object, *entry.file, {static_cast<std::uint64_t>(start), end});
+        done = whole_pages(end);
+    }
+    if (errno != ENXIO)
+        fail_errno("cannot read {}", entry.state.name);
+    staging.drop(entry.state.object, {done, everything.end});
+    entry.staged =
+        is_too_fresh_to_trust(status) ? std::nullopt : std::optional(fingerprint_of(status));
+}
+
+void MemoryFiles::stage_from_windows(Entry& entry, Staging& staging) {
+    if (!entry.shared && entry.staged)
+        return;
+    std::ranges::stable_sort(entry.windows, {},
+                             [](const Window& window) { return window.run.range.start; });
+    std::uint64_t done = 0;
+    for (const Window& window : entry.windows) {
+        const Range whole = window.run.range;
+        if (whole.end <= done)
+            continue;
+        const std::uint64_t start = std::max(done, whole.start);
+        const PageRun rest{window.run.address + (start - whole.start), {start, whole.end}};
+        staging.drop(entry.state.object, {done, start});
+        staging.copy(entry.state.object, window.thread, {&rest, 1});
+        done = whole.end;
+    }
+    staging.drop(entry.state.object, {done, everything.end});
+    entry.staged.emplace();
+}
+
+void MemoryFiles::stage(Staging& staging) {
+    for (auto& [key, entry] : entries_) {
+        (entry.file ? stage_from_file : stage_from_windows)(entry, staging);
+        entry.was_shared = entry.shared;
+    }
+}
+
+void MemoryFiles::forget() {
+    for (auto& [key, entry] : entries_)
+        entry.staged.reset();
+}
+
+}  // namespace pecos::job

@@ -1,0 +1,48 @@
+// SPDX-License-Identifier: MIT
+#pragma once
+
+#include "job/capture/file_ledger.hpp"
+
+namespace pecos::job {
+
+/// The files whose bytes go into the image. Nothing tells which of their pages were written, so all
+/// are copied at each cut at which any may have been.
+class MemoryFiles {
+public:
+    void begin_cut();
+    /// Returns its index in the cut's memory files. `open` may return null: an ordinary user can
+    /// reach some of them only through their mappings.
+    std::uint32_t use(const FileKey& key, bool linked, const std::function<SharedFile()>& open);
+    void add_mapping(const FileKey& key, const Tracee& thread, const MapsLine& mapping);
+
+    std::vector<MemoryFile> finish_cut(Staging& staging);
+    void stage(Staging& staging);
+    /// The image has lost what was staged.
+    void forget();
+
+private:
+    struct Window {
+        Tracee thread;
+        PageRun run;
+    };
+    struct Entry {
+        MemoryFile state;
+        SharedFile file;
+        /// As it was when it was last staged, if that look can be trusted.
+        std::optional<Fingerprint> staged;
+        /// Whether anyone could write to it through a mapping, at the last cut.
+        bool was_shared = false;
+        /// In this cut.
+        std::optional<std::uint32_t> index;
+        std::vector<Window> windows;
+        bool shared = false;
+    };
+
+    static void stage_from_file(Entry& entry, Staging& staging);
+    static void stage_from_windows(Entry& entry, Staging& staging);
+
+    std::map<FileKey, Entry> entries_;
+    std::uint32_t used_ = 0;
+};
+
+}  // namespace pecos::job

@@ -1,0 +1,160 @@
+// SPDX-License-Identifier: MIT
+// Linux 6.7 and later: pages are write-protected through userfaultfd, and one scan lists those that
+// have lost the protection or are gone. The scan steps over whatever was never touched.
+#include <fcntl.h>
+#include <linux/userfaultfd.h>
+
+#include "job/capture/write_tracker.hpp"
+#include "region/pagemap_scan.hpp"
+
+namespace pecos::job {
+namespace {
+
+using namespace region;
+
+class ScanTracker final : public WriteTracker {
+public:
+    ScanTracker(const Tracee& thread, FileDescriptor faults)
+        : faults_(std::move(faults)),
+          pagemap_(FileDescriptor::open(proc_path(thread.tid(), "pagemap"), O_RDONLY)) {
+        uffdio_api api{UFFD_API, feature_wp_async, 0};
+        checked(::ioctl(faults_.get(), UFFDIO_API, &api), "track writes with userfaultfd");
+    }
+
+    PageChanges collect(const Tracee& /*thread*/, std::span<const Area> areas,
+                        std::span<const std::uint64_t> unchanged) override {
+        earlier_ = std::exchange(streaks_, {});
+        next_earlier_ = 0;
+        std::erase_if(earlier_, [&](const Streak& streak) {
+            return std::ranges::binary_search(unchanged, streak.address);
+        });
+        PageChanges changes;
+        for (const Area& area : areas)
+            collect_area(area, changes);
+        return changes;
+    }
+
+private:
+    /// For how many epochs in a row a page has been written.
+    struct Streak {
+        std::uint64_t address;
+        std::uint32_t epochs;
+    };
+    /// From then on it is left writable and copied at every cut, which costs less than its faults,
+    /// until a cut finds it unchanged (as in TreeSLS).
+    static constexpr std::uint32_t epochs_to_heat = 3;
+    /// Walking so many protected pages costs what another system call would.
+    static constexpr std::uint64_t longest_gap = 512 * page_size;
+
+    void collect_area(const Area& area, PageChanges& changes) {
+        std::vector<Range> to_protect;
+        bool untracked = false;
+        // Whether only protected pages lie between the last of `to_protect` and here. Protecting a
+        // hole would give it page tables.
+        bool can_join = false;
+        const auto protect = [&](Range range) {
+            if (can_join && range.start - to_protect.back().end <= longest_gap)
+                to_protect.back().end = range.end;
+            else
+                to_protect.push_back(range);
+            can_join = true;
+        };
+
+        scan(area, [&](Range range, std::uint64_t is) {
+            const bool is_new = (is & page_is_tracked) == 0;
+            untracked |= is_new;
+            if ((is & (page_is_present | page_is_swapped)) == 0 ||
+                (is & (page_is_file | page_is_zero_page)) != 0) {
+                changes.add_absent(range);
+                can_join = false;
+                return;
+            }
+            // In a file, what looks swapped may be the mark of a page that has been discarded.
+            if (!is_new && (is & page_is_written) == 0 &&
+                (area.anonymous || (is & page_is_swapped) == 0))
+                return;
+            changes.add_written(area, range);
+            if (is_new)
+                return protect(range);
+            for (std::uint64_t page = range.start; page < range.end; page += page_size) {
+                const bool is_hot = is_hot_now(page);
+                changes.faults += !is_hot;
+                if (is_hot)
+                    can_join = false;
+                else
+                    protect({page, page + page_size});
+            }
+        });
+
+        // Tracking slows the faults on a file, so it waits until there is something to track.
+        if (untracked && (area.anonymous || !to_protect.empty()))
+            begin_tracking(area);
+        for (const Range range : to_protect) {
+            PagemapScan request{.flags = protect_matching,
+                                .start = range.start,
+                                .end = range.end,
+                                .all_of = page_is_written};
+            checked(::ioctl(pagemap_.get(), pagemap_scan, &request), "protect the job's pages");
+        }
+    }
+
+    template <typename Visit>
+    void scan(const Area& area, const Visit& visit) {
+        PagemapScan request{.start = area.range.start,
+                            .end = area.range.end,
+                            .runs = reinterpret_cast<std::uintptr_t>(found_.data()),
+                            .most_runs = found_.size(),
+                            .returned = page_is_tracked | page_is_written | page_is_present |
+                                        page_is_swapped | page_is_zero_page};
+        if (area.anonymous) {
+            request.inverted = page_is_tracked | page_is_present;
+            request.any_of = page_is_tracked | page_is_present | page_is_written;
+        } else {
+            request.returned |= page_is_file;
+        }
+        for (; request.start < request.end; request.start = request.walk_end) {
+            const int count =
+                checked(::ioctl(pagemap_.get(), pagemap_scan, &request), "find the written pages");
+            for (const FoundRun& run : std::span(found_).first(count))
+                visit(Range{run.start, run.end}, run.categories);
+            // Some kernels report too early an end, and would list pages twice.
+            if (count != 0)
+                request.walk_end = std::max(request.walk_end, found_[count - 1].end);
+        }
+    }
+
+    /// Notes that the page was written. Pages must come in rising order.
+    bool is_hot_now(std::uint64_t page) {
+        while (next_earlier_ < earlier_.size() && earlier_[next_earlier_].address < page)
+            ++next_earlier_;
+        const bool goes_on =
+            next_earlier_ < earlier_.size() && earlier_[next_earlier_].address == page;
+        const std::uint32_t epochs = goes_on ? earlier_[next_earlier_].epochs + 1 : 1;
+        streaks_.push_back({page, std::min(epochs, epochs_to_heat)});
+        return epochs >= epochs_to_heat;
+    }
+
+    /// If this fails, all the area's pages go on counting as written.
+    void begin_tracking(const Area& area) const {
+        // The heap's last page stays out, so that brk() extends that mapping. It cannot extend a
+        // tracked one, and a growing heap would come to have thousands.
+        const std::uint64_t size = area.range.size() - (area.ends_heap ? page_size : 0);
+        uffdio_register added{{area.range.start, size}, UFFDIO_REGISTER_MODE_WP, 0};
+        if (size != 0)
+            ::ioctl(faults_.get(), UFFDIO_REGISTER, &added);
+    }
+
+    FileDescriptor faults_;
+    FileDescriptor pagemap_;
+    std::vector<FoundRun> found_ = std::vector<FoundRun>(512);
+    std::vector<Streak> streaks_, earlier_;
+    std::size_t next_earlier_ = 0;
+};
+
+}  // namespace
+
+std::unique_ptr<WriteTracker> track_by_scanning(const Tracee& thread, FileDescriptor faults) {
+    return std::make_unique<ScanTracker>(thread, std::move(faults));
+}
+
+}  // namespace pecos::job

@@ -1,0 +1,40 @@
+// SPDX-License-Identifier: MIT
+#pragma once
+
+#include "job/image/job_state.hpp"
+#include "job/trace/tracee.hpp"
+
+namespace pecos::job {
+
+/// Describes the sockets of one cut.
+class SocketCensus {
+public:
+    /// `index` is its place in the job's open files.
+    SocketState add(const FileDescriptor& socket, std::uint32_t index, const KeyedText& info,
+                    const Tracee& holder);
+    /// Finds the connections that have both ends in the job, and reads what waits in them.
+    void link_peers(std::vector<OpenFile>& files);
+
+private:
+    struct Connection {
+        FileDescriptor socket;
+        std::uint32_t index;
+        /// The inode of the other end of a UNIX socket, or 0.
+        std::uint64_t peer = 0;
+        /// The other end will send no more.
+        bool finished = false;
+    };
+
+    void describe_unix(const FileDescriptor& socket, std::uint32_t index, const Tracee& holder,
+                       SocketState& state);
+    void describe_tcp(const FileDescriptor& socket, std::uint32_t index, SocketState& state);
+
+    FileDescriptor diagnostics_;
+    std::vector<Connection> connections_;
+    std::map<std::uint64_t, std::uint32_t> unix_by_inode_;
+};
+
+/// Empty if the socket has no such option.
+std::string socket_option(const FileDescriptor& socket, int level, int name);
+
+}  // namespace pecos::job

@@ -1,0 +1,48 @@
+// SPDX-License-Identifier: MIT
+#include "job/capture/write_tracker.hpp"
+
+#include <fcntl.h>
+
+#include "region/address_range.hpp"
+#include "region/tracker.hpp"
+
+namespace pecos::job {
+namespace {
+
+/// A page that has just been written has the bit, if the kernel keeps it at all.
+bool has_soft_dirty_bits() {
+    const auto probe = region::AddressRange::scratch(page_size);
+    *reinterpret_cast<volatile char*>(probe.base()) = 1;
+    std::uint64_t entry = 0;
+    FileDescriptor::open("/proc/self/pagemap", O_RDONLY)
+        .read_at(reinterpret_cast<std::uintptr_t>(probe.base()) / page_size * sizeof entry,
+                 std::as_writable_bytes(std::span(&entry, 1)));
+    return (entry >> 55 & 1) != 0;
+}
+
+}  // namespace
+
+void PageChanges::add_written(const Area& area, Range range) {
+    if (!written.empty() && written.back().range.end == range.start &&
+        written.back().zeros_by_default == area.anonymous)
+        written.back().range.end = range.end;
+    else
+        written.push_back({range.start, range, area.anonymous});
+}
+
+void PageChanges::add_absent(Range range) {
+    if (!absent.empty() && absent.back().end == range.start)
+        absent.back().end = range.end;
+    else if (range.size() != 0)
+        absent.push_back(range);
+}
+
+Tracking available_tracking() {
+    if (!region::tracking_by_faults_is_allowed())
+        return Tracking::compare;
+    if (region::track_by_faults(nullptr))
+        return Tracking::userfaultfd;
+    return has_soft_dirty_bits() ? Tracking::soft_dirty : Tracking::compare;
+}
+
+}  // namespace pecos::job

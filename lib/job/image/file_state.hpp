@@ -1,0 +1,152 @@
+// SPDX-License-Identifier: MIT
+// What a job's descriptors and mappings lead to, as it is stored.
+#pragma once
+
+#include "job/image/process_state.hpp"
+
+namespace pecos::job {
+
+/// Tells whether a file still holds what it held.
+struct Fingerprint {
+    static constexpr std::uint64_t block_size = std::uint64_t{1} << 20;
+
+    std::uint64_t inode = 0;
+    std::uint32_t owner = 0;
+    std::uint64_t size = 0;
+    std::int64_t modified_ns = 0, changed_ns = 0;
+    /// A CRC32C of each block from `first_block` to the end, or none at all.
+    std::uint64_t first_block = 0;
+    std::vector<std::uint32_t> checksums;
+
+    auto fields() {
+        return std::tie(inode, owner, size, modified_ns, changed_ns, first_block, checksums);
+    }
+};
+
+/// A file outside the image, as it was at the cut.
+struct FileState {
+    enum class Use : std::uint8_t {
+        read,
+        /// A program, a library or other file that is mapped and not written.
+        mapped,
+        written,
+        /// These two are only in the journal: the job has made it, or removed or renamed it.
+        created,
+        removed,
+    };
+
+    std::string path;
+    Use use{};
+    Fingerprint print;
+    /// All its bytes, if the image has them too.
+    ObjectId copy = 0;
+
+    auto fields() { return std::tie(path, use, print, copy); }
+};
+
+/// A file whose bytes are in the image: shared memory, or one that has been unlinked.
+struct MemoryFile {
+    ObjectId object = 0;
+    std::uint64_t size = 0;
+    /// Where it is or was, or else a memfd's name.
+    std::string name;
+    bool linked = false;
+    std::uint32_t mode = 0600, owner = 0, group = 0;
+    std::uint32_t seals = 0;
+
+    auto fields() { return std::tie(object, size, name, linked, mode, owner, group, seals); }
+};
+
+struct PipeState {
+    std::uint32_t capacity = 0;
+    std::string contents;
+    /// Of a FIFO.
+    std::string path;
+
+    auto fields() { return std::tie(capacity, contents, path); }
+};
+
+struct SocketOption {
+    int level = 0, name = 0;
+    std::string value;
+
+    auto fields() { return std::tie(level, name, value); }
+};
+
+struct SocketState {
+    enum class Phase : std::uint8_t {
+        unconnected,
+        listening,
+        /// A datagram socket, to `remote`.
+        addressed,
+        /// To the open file `peer`, or to one that has been closed.
+        paired,
+        /// To the outside.
+        reset,
+    };
+
+    int family = 0, type = 0, protocol = 0;
+    Phase phase{};
+    /// Each is a sockaddr, or empty.
+    std::string local, remote;
+    /// What a relative name in `local` starts from, and the mode of its node if it has one.
+    std::string directory;
+    std::uint32_t mode = 0;
+    int backlog = 0;
+    std::optional<std::uint32_t> peer;
+    /// Not yet read. A stream has at most one.
+    std::vector<std::string> messages;
+    bool sends_no_more = false, receives_no_more = false;
+    std::vector<SocketOption> options;
+
+    auto fields() {
+        return std::tie(family, type, protocol, phase, local, remote, directory, mode, backlog,
+                        peer, messages, sends_no_more, receives_no_more, options);
+    }
+};
+
+struct EpollWatch {
+    /// The process in which `descriptor` is the watched file.
+    int process = 0, descriptor = 0;
+    std::uint32_t events = 0;
+    std::uint64_t data = 0;
+
+    auto fields() { return std::tie(process, descriptor, events, data); }
+};
+
+/// An open file description, which any number of descriptors may share.
+struct OpenFile {
+    /// With the meaning of `index`, `value` and `path` for each.
+    enum class Kind : std::uint8_t {
+        file,         ///< index into JobState::files; offset
+        memory_file,  ///< index into JobState::memory_files; offset
+        by_path,      ///< a folder, a harmless device or O_PATH: offset; path
+        in_proc,      ///< offset; path, as the job sees it
+        outside,      ///< which descriptor of pecos itself
+        pipe,         ///< index into JobState::pipes
+        socket,
+        event_counter,  ///< whether it is a semaphore; count
+        timer,          ///< flags of timerfd_settime; expirations
+        signals,        ///< 0; mask
+        epoll,
+        process,  ///< its id
+        inotify,
+    };
+
+    Kind kind{};
+    int flags = 0;
+    std::uint32_t index = 0;
+    std::uint64_t value = 0;
+    std::string path;
+    std::optional<SocketState> socket;
+    std::optional<TimerState> timer;
+    std::vector<EpollWatch> watches;
+    /// For O_ASYNC.
+    int owner = 0, signal = 0;
+
+    auto fields() {
+        return std::tie(kind, flags, index, value, path, socket, timer, watches, owner, signal);
+    }
+};
+
+}  // namespace pecos::job

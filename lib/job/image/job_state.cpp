@@ -1,0 +1,118 @@
+// SPDX-License-Identifier: MIT
+#include "job/image/job_state.hpp"
+
+#include <climits>
+#include <set>
+
+#include "job/image/page_index.hpp"
+#include "support/text.hpp"
+
+namespace pecos::job {
+namespace {
+
+constexpr auto require = Decoder::require;
+
+void check_file_ref(const JobState& job, const FileRef& file) {
+    require(file.index < (file.in_memory ? job.memory_files.size() : job.files.size()));
+}
+
+void check_file_state(const FileState& file) {
+    require(file.path.starts_with('/') && file.use <= FileState::Use::removed);
+    const Fingerprint& print = file.print;
+    require(print.size <= INT64_MAX);
+    const std::uint64_t blocks = (print.size + print.block_size - 1) / print.block_size;
+    require(print.first_block <= blocks && print.checksums.size() == blocks - print.first_block);
+}
+
+void check_process(const JobState& job, const ProcessState& process, std::set<int>& ids) {
+    require(process.id > init_pid && ids.insert(process.id).second);
+    require(process.parent >= init_pid && process.group >= 0 && process.session >= 0);
+    require(process.exit_status.has_value() == process.threads.empty());
+    if (process.exit_status)
+        return;
+    for (const ThreadState& thread : process.threads)
+        require((thread.id == process.id && &thread == process.threads.data()) ||
+                (thread.id > init_pid && ids.insert(thread.id).second));
+
+    check_file_ref(job, process.program);
+    std::uint64_t reached = 0;
+    for (const MappingState& mapping : process.mappings) {
+        require(mapping.start >= reached && mapping.end > mapping.start &&
+                (mapping.start | mapping.end) % page_size == 0);
+        reached = mapping.end;
+        if (mapping.file)
+            check_file_ref(job, *mapping.file);
+    }
+    int last = -1;
+    for (const DescriptorState& descriptor : process.descriptors) {
+        require(descriptor.number > last && descriptor.number < INT_MAX &&
+                descriptor.open_file < job.open_files.size());
+        last = descriptor.number;
+    }
+}
+
+void check_open_file(const JobState& job, const OpenFile& file) {
+    using Kind = OpenFile::Kind;
+    if (file.kind > Kind::inotify)
+        fail(ErrorKind::unsupported, "its image was made by a later version of pecos");
+    if (file.kind == Kind::file || file.kind == Kind::memory_file)
+        check_file_ref(job, {file.kind == Kind::memory_file, file.index});
+    require(file.kind != Kind::pipe || file.index < job.pipes.size());
+    require(file.socket.has_value() == (file.kind == Kind::socket));
+    require(file.timer.has_value() == (file.kind == Kind::timer));
+    if (file.socket && file.socket->peer)
+        require(*file.socket->peer < job.open_files.size() &&
+                job.open_files[*file.socket->peer].socket);
+}
+
+}  // namespace
+
+std::string describe_command(const std::vector<std::string>& command) {
+    std::string line;
+    for (const std::string& word : command) {
+        const bool is_plain = !word.empty() && std::ranges::all_of(word, [](unsigned char c) {
+            return std::isalnum(c) != 0 ||
+                   std::string_view("+,-./:=@_").find(c) != std::string::npos;
+        });
+        line += (line.empty() ? "" : " ") + (is_plain ? word : quote(word));
+    }
+    return line;
+}
+
+std::string encode_state(const JobState& state, bool with_countdowns) {
+    Encoder encoder(with_countdowns);
+    encoder.put(state);
+    return encoder.take();
+}
+
+JobState decode_state(std::string_view bytes) {
+    JobState job;
+    Decoder decoder(bytes);
+    decoder.get(job);
+    require(decoder.at_end() && job.fixed_epoch_ns >= 0);
+    std::set<int> ids;
+    for (const ProcessState& process : job.processes)
+        check_process(job, process, ids);
+    for (const OpenFile& file : job.open_files)
+        check_open_file(job, file);
+    for (const FileState& file : job.files)
+        check_file_state(file);
+    return job;
+}
+
+std::string encode_journal_entry(const FileState& entry) {
+    Encoder encoder;
+    encoder.put(entry);
+    return encoder.take();
+}
+
+std::vector<FileState> decode_journal(std::string_view bytes) {
+    std::vector<FileState> entries;
+    for (Decoder decoder(bytes); !decoder.at_end();) {
+        decoder.get(entries.emplace_back());
+        check_file_state(entries.back());
+    }
+    return entries;
+}
+
+}  // namespace pecos::job

@@ -1,0 +1,126 @@
+// SPDX-License-Identifier: MIT
+// All that is stored of a job at a cut, apart from its pages.
+#pragma once
+
+#include "job/image/file_state.hpp"
+
+namespace pecos::job {
+
+/// What the job may have come to rely on, and what confined it.
+struct MachineState {
+    std::vector<std::string> cpu_features;
+    std::uint32_t vdso_checksum = 0;
+    bool user_namespace = false;
+    std::uint32_t seccomp_filters = 0;
+    std::string security_label;
+
+    auto fields() {
+        return std::tie(cpu_features, vdso_checksum, user_namespace, seccomp_filters,
+                        security_label);
+    }
+};
+
+struct TerminalState {
+    /// A struct termios, if the job has changed it.
+    std::string modes;
+    int foreground_group = 0;
+
+    auto fields() { return std::tie(modes, foreground_group); }
+};
+
+/// How far a piped standard input has been read.
+struct InputState {
+    std::uint64_t taken = 0;
+    std::uint32_t checksum = 0;
+    /// The first bytes that were taken, and the last ones, which the job has not read yet.
+    std::string head, unread;
+    bool ended = false;
+
+    auto fields() { return std::tie(taken, checksum, head, unread, ended); }
+};
+
+/// Output that had not been passed on at the cut.
+struct HeldState {
+    /// How many bytes came before it.
+    std::uint64_t position = 0;
+    std::string bytes;
+
+    auto fields() { return std::tie(position, bytes); }
+};
+
+struct JobState {
+    std::vector<std::string> command;
+    /// 0 if epochs stretch as needed.
+    std::int64_t fixed_epoch_ns = 0;
+    bool hold_output = false;
+    MachineState machine;
+
+    std::vector<ProcessState> processes;
+    /// The wait status of the first process, once it has ended.
+    std::optional<int> exit_status;
+    std::vector<OpenFile> open_files;
+    std::vector<FileState> files;
+    std::vector<MemoryFile> memory_files;
+    std::vector<PipeState> pipes;
+
+    TerminalState terminal;
+    std::optional<InputState> input;
+    /// Standard output and standard error.
+    std::array<HeldState, 2> held;
+
+    auto fields() {
+        return std::tie(command, fixed_epoch_ns, hold_output, machine, processes, exit_status,
+                        open_files, files, memory_files, pipes, terminal, input, held);
+    }
+};
+
+struct Clocks {
+    /// The first two as the job sees them.
+    std::int64_t monotonic_ns = 0, boot_ns = 0, wall_ns = 0;
+
+    auto fields() { return std::tie(monotonic_ns, boot_ns, wall_ns); }
+};
+
+/// What can be told of a job from its first page alone. It also changes between cuts.
+struct Summary {
+    /// How many cuts have been persisted that changed something.
+    std::uint64_t epoch = 0;
+    Clocks cut;
+    /// How far past the cut the job may see its clocks go before this page is written again.
+    std::int64_t clock_lease_ns = 0;
+    /// The cut found nothing changed.
+    bool idle = false;
+    /// How much of standard output and standard error has been passed on.
+    std::array<std::uint64_t, 2> released{};
+    /// Why the journal lacks some of what the job did to files after the cut, if it does.
+    std::string journal_gap;
+
+    /// For telling when the last run is gone. Ids are those of the machine.
+    std::string boot_id;
+    int pid = 0, init = 0;
+    std::uint64_t init_start_ticks = 0;
+
+    /// The rest is only for people.
+    std::string command, refusal;
+    std::uint64_t bytes = 0;
+    std::int64_t epoch_ns = 0, pause_ns = 0, pause_mean_ns = 0, overhead_ppm = 0;
+
+    auto fields() {
+        return std::tie(epoch, cut, clock_lease_ns, idle, released, journal_gap, boot_id, pid, init,
+                        init_start_ticks, command, refusal, bytes, epoch_ns, pause_ns,
+                        pause_mean_ns, overhead_ppm);
+    }
+};
+
+/// On one line, for people.
+std::string describe_command(const std::vector<std::string>& command);
+
+std::string encode_state(const JobState& state, bool with_countdowns = true);
+/// Throws unless every index and range in it is sound.
+JobState decode_state(std::string_view bytes);
+
+/// The journal is such entries, one after another.
+std::string encode_journal_entry(const FileState& entry);
+std::vector<FileState> decode_journal(std::string_view bytes);
+
+}  // namespace pecos::job

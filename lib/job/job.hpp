@@ -1,0 +1,48 @@
+// SPDX-License-Identifier: MIT
+// Jobs: unmodified process trees that carry on after a crash. docs/jobs.md is their manual.
+#pragma once
+
+#include <chrono>
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "job/image/job_state.hpp"
+
+namespace pecos::job {
+
+struct JobOptions {
+    std::string pool, name;
+    /// Empty to resume whatever the job is.
+    std::vector<std::string> command;
+    /// Otherwise as in the job's last run, or stretching as needed.
+    std::optional<std::chrono::nanoseconds> epoch;
+    bool fresh = false;
+    bool hold_output = false;
+    /// Each takes a last cut and ends this run.
+    std::vector<int> preempt_signals;
+    /// Files that may have changed since the cut.
+    std::vector<std::string> accepted;
+};
+
+/// Starts or resumes the job, and ends this process as the job ends. It must have one thread.
+[[noreturn]] void run_job(const JobOptions& options);
+
+struct JobStatus {
+    std::string name;
+    bool running = false;
+    /// Nothing if it has no cut yet, or if there is a problem.
+    std::optional<Summary> summary;
+    std::string problem;
+    /// How much of its work a crash now would lose.
+    std::chrono::nanoseconds loss{};
+};
+
+/// This user's, by name.
+std::vector<JobStatus> list_jobs(const std::string& pool);
+void remove_job(const std::string& pool, const std::string& name);
+
+/// Throws ErrorKind::invalid and says what is allowed.
+void check_job_name(const std::string& name);
+
+}  // namespace pecos::job

@@ -1,0 +1,238 @@
+// SPDX-License-Identifier: MIT
+#include "job/restore/opened_files.hpp"
+
+#include <fcntl.h>
+#include <sys/epoll.h>
+#include <sys/eventfd.h>
+#include <sys/inotify.h>
+#include <sys/ioctl.h>
+#include <sys/mman.h>
+#include <sys/signalfd.h>
+#include <sys/timerfd.h>
+#include <unistd.h>
+
+#include "job/restore/socket_maker.hpp"
+#include "support/text.hpp"
+
+namespace pecos::job {
+namespace {
+
+/// The flags that count when a file is opened, and not only when it is made.
+int flags_to_open(const OpenFile& file) {
+    if ((file.flags & O_PATH) != 0)
+        return O_PATH | O_NOFOLLOW;
+    return file.flags & (O_ACCMODE | O_APPEND | O_NONBLOCK | O_SYNC | O_DIRECT | O_NOATIME);
+}
+
+FileDescriptor create_memory_file(const MemoryFile& file, Aside& aside) {
+    const std::filesystem::path path = file.name;
+    if (file.linked) {
+        if (path.parent_path() == "/dev/shm")
+            aside.take(path);
+        else if (::mkdir(path.parent_path().c_str(), 0755) != 0 &&
+                 open_exactly(path.parent_path(), O_PATH))
+            ::unlink(path.c_str());
+        FileDescriptor made = open_exactly(path, O_RDWR | O_CREAT | O_EXCL, 0600);
+        if (!made)
+            fail(ErrorKind::not_found, "cannot make {} again", quote(file.name));
+        return made;
+    }
+    constexpr std::string_view memfd_prefix = "/memfd:";
+    const bool is_memfd = file.name.starts_with(memfd_prefix);
+    // An unlinked file may be too large for memory.
+    if (const int made =
+            is_memfd || path.parent_path() == "/dev"
+                ? -1
+                : ::open(path.parent_path().c_str(), O_TMPFILE | O_RDWR | O_CLOEXEC, 0600);
+        made >= 0)
+        return {made, file.name};
+    const std::string name =
+        is_memfd ? file.name.substr(memfd_prefix.size()) : path.filename().string();
+    return {::memfd_create(name.substr(0, 200).c_str(), MFD_CLOEXEC | MFD_ALLOW_SEALING),
+            file.name};
+}
+
+FileDescriptor restore_memory_file(const MemoryFile& file, const Image& image, Aside& aside) {
+    FileDescriptor made = create_memory_file(file, aside);
+    image.read_pages(file.object, [&](std::uint64_t offset, std::span<const std::byte> bytes) {
+        made.write_at(offset, bytes);
+    });
+    checked(::ftruncate(made.get(), static_cast<off_t>(file.size)), "size shared memory");
+    ::fchmod(made.get(), file.mode | (file.linked ? 0 : 0600));
+    if (::geteuid() == 0)
+        static_cast<void>(::fchown(made.get(), file.owner, file.group));
+    // A file that is open for writing cannot be a program.
+    return file.name.starts_with("/memfd:") ? std::move(made) : made.reopen(O_RDONLY);
+}
+
+/// Open at both ends, so that neither waits for the other.
+FileDescriptor restore_pipe(const PipeState& pipe) {
+    FileDescriptor both;
+    if (pipe.path.empty()) {
+        std::array<int, 2> ends{};
+        checked(::pipe2(ends.data(), O_CLOEXEC), "make a pipe");
+        const FileDescriptor out(ends[0], "a pipe"), in(ends[1], "a pipe");
+        both = out.reopen(O_RDWR | O_NONBLOCK);
+    } else {
+        const FileDescriptor place = open_exactly(pipe.path, O_PATH);
+        if (!place || !S_ISFIFO(place.status().st_mode))
+            fail(ErrorKind::not_found, "the FIFO {} is gone", quote(pipe.path));
+        both = place.reopen(O_RDWR | O_NONBLOCK);
+    }
+    ::fcntl(both.get(), F_SETPIPE_SZ, pipe.capacity);
+    both.write_all(pipe.contents);
+    return both;
+}
+
+FileDescriptor restore_timer(const OpenFile& file, const TimeAway& away) {
+    constexpr unsigned long set_ticks = _IOW('T', 0, std::uint64_t);
+    const TimerState& state = *file.timer;
+    FileDescriptor timer(::timerfd_create(state.clock, TFD_CLOEXEC), "a timer");
+    const bool by_wall_clock =
+        state.clock == CLOCK_REALTIME && (file.index & TFD_TIMER_ABSTIME) != 0;
+    const itimerspec times{
+        to_timespec(Nanoseconds(state.interval_ns)),
+        to_timespec(by_wall_clock ? away.wall_time_at_end(state.left) : away.left_of(state.left))};
+    checked(::timerfd_settime(timer.get(), by_wall_clock ? static_cast<int>(file.index) : 0, &times,
+                              nullptr),
+            "set a timer");
+    if (file.value != 0)
+        checked(::ioctl(timer.get(), set_ticks, &file.value), "set a timer's count");
+    return timer;
+}
+
+FileDescriptor restore_counter(const OpenFile& file) {
+    FileDescriptor counter(::eventfd(0, EFD_CLOEXEC | (file.index != 0 ? EFD_SEMAPHORE : 0)),
+                           "an eventfd");
+    counter.write_all(bytes_of(file.value));
+    return counter;
+}
+
+/// Where the resumer lacks what the first run was given, the job finds /dev/null.
+FileDescriptor take_outside(const OpenFile& file) {
+    const auto number = static_cast<int>(file.index);
+    if (::fcntl(number, F_GETFD) != 0)
+        return FileDescriptor::open("/dev/null", O_RDWR);
+    return {::fcntl(number, F_DUPFD_CLOEXEC, 0), "an inherited descriptor"};
+}
+
+FileDescriptor open_by_path(const OpenFile& file) {
+    if (file.path == "/dev/tty" && ::access("/dev/tty", F_OK) == 0) {
+        const int terminal = ::open("/dev/tty", flags_to_open(file) | O_CLOEXEC);
+        return terminal >= 0 ? FileDescriptor(terminal, file.path)
+                             : FileDescriptor::open("/dev/null", O_RDWR);
+    }
+    FileDescriptor opened = open_exactly(file.path, flags_to_open(file));
+    if (!opened)
+        fail(ErrorKind::not_found, "{} has been removed", quote(file.path));
+    return opened;
+}
+
+}  // namespace
+
+OpenedFiles::OpenedFiles(const JobState& job, const Image& image, const FileRollback& rollback,
+                         Aside& aside, const TimeAway& away)
+    : job_(job), rollback_(rollback), open_(job.open_files.size()) {
+    for (const ProcessState& process : job.processes) {
+        if (!process.descriptors.empty())
+            lowest_ = std::max(lowest_, process.descriptors.back().number + 1);
+    }
+    make_sockets(job.open_files, open_);
+    for (const MemoryFile& file : job.memory_files)
+        memory_files_.push_back(restore_memory_file(file, image, aside));
+    std::vector<FileDescriptor> pipes;
+    pipes.reserve(job.pipes.size());
+    for (const PipeState& pipe : job.pipes)
+        pipes.push_back(restore_pipe(pipe));
+
+    for (std::size_t i = 0; i < open_.size(); ++i) {
+        const OpenFile& file = job.open_files[i];
+        if (!open_[i])
+            open_[i] = reopen(file, pipes, away);
+        if (!open_[i])
+            continue;
+        open_[i] = lift(open_[i]);
+        const int now = ::fcntl(open_[i].get(), F_GETFL);
+        ::fcntl(open_[i].get(), F_SETFL, now | (file.flags & (O_NONBLOCK | O_ASYNC)));
+    }
+    for (const ProcessState& process : job.processes) {
+        if (!process.exit_status)
+            open_for_mapping(process.program, false);
+        for (const MappingState& mapping : process.mappings) {
+            if (mapping.file)
+                open_for_mapping(*mapping.file, (mapping.marks & MappingState::shared) != 0);
+        }
+    }
+}
+
+FileDescriptor OpenedFiles::reopen(const OpenFile& file, const std::vector<FileDescriptor>& pipes,
+                                   const TimeAway& away) const {
+    const auto at_offset = [&](FileDescriptor opened) {
+        if (file.value != 0 && ::lseek(opened.get(), static_cast<off_t>(file.value), SEEK_SET) < 0)
+            fail_errno("cannot seek in {}", opened.name());
+        return opened;
+    };
+    switch (file.kind) {
+        case OpenFile::Kind::file:
+        case OpenFile::Kind::memory_file:
+            return at_offset(
+                base({file.kind == OpenFile::Kind::memory_file, file.index}).reopen(flags_to_open(file)));
+        case OpenFile::Kind::by_path:
+            return at_offset(open_by_path(file));
+        case OpenFile::Kind::outside:
+            return take_outside(file);
+        case OpenFile::Kind::pipe:
+            return pipes[file.index].reopen(flags_to_open(file));
+        case OpenFile::Kind::event_counter:
+            return restore_counter(file);
+        case OpenFile::Kind::timer:
+            return restore_timer(file, away);
+        case OpenFile::Kind::signals: {
+            const auto mask = from_bytes<sigset_t>(bytes_of(file.value));
+            return {::signalfd(-1, &mask, SFD_CLOEXEC), "a signalfd"};
+        }
+        case OpenFile::Kind::epoll:
+            return {::epoll_create1(EPOLL_CLOEXEC), "an epoll"};
+        case OpenFile::Kind::inotify:
+            return {::inotify_init1(IN_CLOEXEC), "an inotify"};
+        default:
+            return {};
+    }
+}
+
+const FileDescriptor& OpenedFiles::base(const FileRef& file) const {
+    return file.in_memory ? memory_files_.at(file.index) : rollback_.file(file.index);
+}
+
+FileDescriptor OpenedFiles::lift(const FileDescriptor& file) const {
+    const int lifted = ::fcntl(file.get(), F_DUPFD_CLOEXEC, lowest_);
+    if (lifted < 0)
+        fail(ErrorKind::failed, "it needs a higher limit on open files than `ulimit -Hn` has here");
+    return {lifted, file.name()};
+}
+
+bool OpenedFiles::maps_for_writing(const FileRef& file, bool shared) const {
+    return shared && (file.in_memory ? (job_.memory_files[file.index].seals & F_SEAL_WRITE) == 0
+                                     : job_.files[file.index].use == FileState::Use::written);
+}
+
+void OpenedFiles::open_for_mapping(const FileRef& file, bool shared) {
+    const bool writing = maps_for_writing(file, shared);
+    FileDescriptor& opened = mapped_[{file.in_memory, file.index, writing}];
+    if (!opened)
+        opened = lift(base(file).reopen(writing ? O_RDWR : O_RDONLY));
+}
+
+int OpenedFiles::to_map(const FileRef& file, bool shared) const {
+    return mapped_.at({file.in_memory, file.index, maps_for_writing(file, shared)}).get();
+}
+
+void OpenedFiles::seal_memory_files() const {
+    for (std::size_t i = 0; i < memory_files_.size(); ++i) {
+        const MemoryFile& file = job_.memory_files[i];
+        if (file.seals != 0 && file.name.starts_with("/memfd:"))
+            checked(::fcntl(memory_files_[i].get(), F_ADD_SEALS, file.seals), "seal a memfd");
+    }
+}
+
+}  // namespace pecos::job

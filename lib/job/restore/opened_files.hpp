@@ -1,0 +1,41 @@
+// SPDX-License-Identifier: MIT
+#pragma once
+
+#include "job/restore/file_rollback.hpp"
+#include "job/restore/time_away.hpp"
+
+namespace pecos::job {
+
+/// Everything that the job has open or mapped, opened again in this process for its processes to
+/// inherit. Each descriptor is above all of the job's own.
+class OpenedFiles {
+public:
+    OpenedFiles(const JobState& job, const Image& image, const FileRollback& rollback, Aside& aside,
+                const TimeAway& away);
+
+    /// -1 for those that only the job's own processes can open.
+    [[nodiscard]] int open_file(std::uint32_t index) const { return open_.at(index).get(); }
+    [[nodiscard]] int to_map(const FileRef& file, bool shared) const;
+    [[nodiscard]] int lowest() const { return lowest_; }
+
+    /// Once they are mapped.
+    void seal_memory_files() const;
+
+private:
+    [[nodiscard]] const FileDescriptor& base(const FileRef& file) const;
+    [[nodiscard]] bool maps_for_writing(const FileRef& file, bool shared) const;
+    [[nodiscard]] FileDescriptor lift(const FileDescriptor& file) const;
+    FileDescriptor reopen(const OpenFile& file, const std::vector<FileDescriptor>& pipes,
+                          const TimeAway& away) const;
+    void open_for_mapping(const FileRef& file, bool shared);
+
+    const JobState& job_;
+    const FileRollback& rollback_;
+    int lowest_ = 3;
+    std::vector<FileDescriptor> memory_files_;
+    std::vector<FileDescriptor> open_;
+    /// By in_memory, index, and whether it is open for writing.
+    std::map<std::tuple<bool, std::uint32_t, bool>, FileDescriptor> mapped_;
+};
+
+}  // namespace pecos::job

@@ -1,0 +1,27 @@
+// SPDX-License-Identifier: MIT
+// The steps by which a copy of pecos becomes a process of the job, in their order.
+#pragma once
+
+#include "job/restore/opened_files.hpp"
+#include "job/restore/puppet.hpp"
+
+namespace pecos::job {
+
+/// While it has one thread.
+void restore_memory(Puppet& main, const ProcessState& process, const Image& image,
+                    const OpenedFiles& files);
+
+/// Once every thread of every process exists.
+void restore_descriptors(Puppet& main, const ProcessState& process, const JobState& job,
+                         const OpenedFiles& files);
+/// `main` must have the process's id.
+void restore_signals_and_timers(Puppet& main, const ProcessState& process, const TimeAway& away);
+void restore_limits(Puppet& main, const ProcessState& process);
+
+/// This gives up the privileges that the other steps need.
+void restore_thread(Puppet& puppet, const ThreadState& thread, const ProcessState& process,
+                    bool in_user_namespace);
+/// After it, the thread can make no more calls for us.
+void restore_registers(Puppet& puppet, const ThreadState& thread);
+
+}  // namespace pecos::job

@@ -1,0 +1,159 @@
+// SPDX-License-Identifier: MIT
+#include "job/restore/restorer.hpp"
+
+#include <fcntl.h>
+#include <sched.h>
+#include <sys/prctl.h>
+#include <sys/syscall.h>
+#include <sys/wait.h>
+
+#include "job/capture/family_plan.hpp"
+#include "job/restore/process_steps.hpp"
+
+namespace pecos::job {
+namespace {
+
+/// By the job's ids.
+using Puppets = std::map<int, Puppet>;
+
+void take_family_step(const FamilyStep& step, const JobState& job, Puppets& puppets) {
+    using enum FamilyStep::Kind;
+    Puppet& actor = puppets.at(step.actor);
+    if (step.kind == fork || step.kind == fork_sibling) {
+        const auto child = std::ranges::find(job.processes, step.other, &ProcessState::id);
+        puppets.emplace(step.other,
+                        actor.spawn(step.kind == fork ? 0 : CLONE_PARENT, step.other,
+                                    child == job.processes.end() ? SIGCHLD : child->exit_signal));
+    } else if (step.kind == lead_session) {
+        actor.call("start a session", SYS_setsid);
+    } else if (step.kind == join_group) {
+        actor.call("join a process group", SYS_setpgid, 0, step.other);
+    } else if (step.kind == adopt_orphans) {
+        actor.call("adopt orphans", SYS_prctl, PR_SET_CHILD_SUBREAPER, step.other);
+    } else {
+        actor.exit_as(step.actor, 0);
+        puppets.erase(step.actor);
+        puppets.at(step.other).call("reap a stand-in", SYS_wait4, step.actor, 0, __WALL, 0);
+    }
+}
+
+/// So that the ids of processes that have ended are not given out again at once.
+void continue_ids(Puppet& init, const JobState& job) {
+    int last = first_pid;
+    for (const ProcessState& process : job.processes) {
+        last = std::max(last, process.id);
+        for (const ThreadState& thread : process.threads)
+            last = std::max(last, thread.id);
+    }
+    const std::string text = std::to_string(last);
+    const std::int64_t file =
+        init.try_call(SYS_open, init.put("/proc/sys/kernel/ns_last_pid"), O_WRONLY);
+    if (file >= 0)
+        init.post(SYS_write, file, init.put(text), text.size());
+}
+
+Puppets build_family(Waiter& waiter, const Tracee& init, const Stub& stub, const JobState& job) {
+    init.seize();
+    init.interrupt();
+    waiter.next_stop_of(init.tid());
+    const Registers registers = init.registers();
+    const std::uint64_t blocked = init.blocked_signals();
+
+    Puppets puppets{{init_pid, Puppet(waiter, init, stub)}};
+    for (const FamilyStep& step : plan_family(job.processes))
+        take_family_step(step, job, puppets);
+    for (const ProcessState& process : job.processes) {
+        if (!process.exit_status)
+            continue;
+        Puppet& zombie = puppets.at(process.id);
+        zombie.post(SYS_prctl, PR_SET_NAME, zombie.put(process.name));
+        zombie.exit_as(process.id, *process.exit_status);
+        puppets.erase(process.id);
+    }
+
+    continue_ids(puppets.at(init_pid), job);
+    puppets.at(init_pid).call("close descriptors", SYS_close_range, 0, UINT32_MAX, 0);
+    puppets.erase(init_pid);
+    init.set_registers(registers);
+    init.block_signals(blocked);
+    init.resume(PTRACE_DETACH);
+    return puppets;
+}
+
+/// To resume a job that Ctrl-Z had stopped is to go on with it.
+bool stays_stopped(const ProcessState& process, const JobState& job) {
+    const auto first = std::ranges::find(job.processes, first_pid, &ProcessState::id);
+    return process.stopped &&
+           (first == job.processes.end() || !first->stopped || first->group != process.group);
+}
+
+void finish_process(Tracer& tracer, const ProcessState& process, const JobState& job,
+                    Puppets& puppets, const TimeAway& away) {
+    Puppet& main = puppets.at(process.id);
+    restore_signals_and_timers(main, process, away);
+    restore_limits(main, process);
+    for (const ThreadState& thread : process.threads)
+        restore_thread(puppets.at(thread.id), thread, process, job.machine.user_namespace);
+    if (process.threads[0].id != process.id) {
+        ThreadState ended = process.threads[0];
+        ended.id = process.id;
+        ended.clear_on_exit = ended.robust_list = ended.rseq_address = 0;
+        ended.pending_signals.clear();
+        // Others judge by its credentials whether they may signal the process.
+        restore_thread(main, ended, process, job.machine.user_namespace);
+        main.exit_thread();
+        tracer.add(main.thread(), Task::State::gone);
+    }
+
+    const bool stopped = stays_stopped(process, job);
+    for (const ThreadState& thread : process.threads) {
+        Puppet& puppet = puppets.at(thread.id);
+        restore_registers(puppet, thread);
+        Task& task = tracer.add(puppet.thread(), Task::State::held);
+        task.wait.adopt(task.thread, {away.left_of(thread.timeout).count()});
+        task.stopped = stopped;
+    }
+    if (stopped)
+        ::kill(main.thread().pid(), SIGSTOP);
+}
+
+}  // namespace
+
+Stub map_stub_for(const JobState& job) {
+    std::vector<Range> taken;
+    for (const ProcessState& process : job.processes) {
+        for (const MappingState& mapping : process.mappings)
+            taken.push_back({mapping.start, mapping.end});
+    }
+    return Stub::map_here(taken);
+}
+
+std::map<int, pid_t> restore_processes(Tracer& tracer, pid_t init, const Stub& stub,
+                                       const JobState& job, const Image& image,
+                                       const OpenedFiles& files, const TimeAway& away) {
+    constexpr std::uint64_t as_thread =
+        CLONE_VM | CLONE_FS | CLONE_FILES | CLONE_SIGHAND | CLONE_THREAD | CLONE_SYSVSEM;
+    Puppets puppets = build_family(tracer.waiter(), {init, init}, stub, job);
+    std::vector<const ProcessState*> living;
+    std::map<int, pid_t> machine_ids;
+    for (const ProcessState& process : job.processes) {
+        if (process.exit_status)
+            continue;
+        living.push_back(&process);
+        Puppet& main = puppets.at(process.id);
+        machine_ids[process.id] = main.thread().pid();
+        restore_memory(main, process, image, files);
+        for (const ThreadState& thread : process.threads) {
+            if (thread.id != process.id)
+                puppets.emplace(thread.id, main.spawn(as_thread, thread.id, 0));
+        }
+    }
+    files.seal_memory_files();
+    for (const ProcessState* process : living)
+        restore_descriptors(puppets.at(process->id), *process, job, files);
+    for (const ProcessState* process : living)
+        finish_process(tracer, *process, job, puppets, away);
+    return machine_ids;
+}
+
+}  // namespace pecos::job

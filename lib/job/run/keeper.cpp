@@ -1,0 +1,281 @@
+// SPDX-License-Identifier: MIT
+#include "job/run/keeper.hpp"
+
+#include "pool/pool_locks.hpp"
+#include "support/text.hpp"
+
+namespace pecos::job {
+namespace {
+
+using namespace std::chrono_literals;
+
+constexpr std::size_t start_ticks_field = 22;
+/// For how long cuts may fail for passing reasons before the user hears of it.
+constexpr Nanoseconds quiet_failures = 1500ms;
+
+std::string this_boot() {
+    return try_read_whole("/proc/sys/kernel/random/boot_id").value_or("");
+}
+
+std::optional<Nanoseconds> fixed_epoch_of(const JobState& job) {
+    return job.fixed_epoch_ns == 0 ? std::nullopt : std::optional(Nanoseconds(job.fixed_epoch_ns));
+}
+
+}  // namespace
+
+void await_end_of_last_run(const Summary& summary) {
+    // An init is a zombie only once all else in its namespace is gone.
+    pool::patiently(
+        [&] {
+            const auto init = TaskStat::try_read(summary.init);
+            if (summary.boot_id == this_boot() && init && !init->is_zombie() &&
+                init->field(start_ticks_field) == summary.init_start_ticks)
+                fail(ErrorKind::busy, "its last run is still ending, under process {}",
+                     summary.init);
+        },
+        30s);
+}
+
+Keeper::Keeper(const Parts& parts, JobState constants)
+    : parts_(parts),
+      constants_(std::move(constants)),
+      staging_(parts.image),
+      capturer_(parts.tracer, *parts.streams.outside, staging_, parts.sandbox.init()),
+      pacer_(fixed_epoch_of(constants_), parts.volume.is_on_disk()),
+      committer_(parts.image, staging_, to_sync_) {
+    identity_.boot_id = this_boot();
+    identity_.init = parts.sandbox.init();
+    identity_.init_start_ticks = TaskStat::read(identity_.init).field(start_ticks_field);
+    identity_.command = describe_command(constants_.command);
+}
+
+void Keeper::take_over(const JobState& job, const std::map<int, pid_t>& machine_ids) {
+    capturer_.take_over(job, machine_ids);
+    journal_.restart(job.files, decode_journal(parts_.image.journal()));
+    try_to_amend([&](Summary& summary) {
+        std::tie(summary.boot_id, summary.init, summary.init_start_ticks) =
+            std::tie(identity_.boot_id, identity_.init, identity_.init_start_ticks);
+        summary.released = parts_.streams.output.released();
+    });
+}
+
+void Keeper::note_kill(bool ends_run) {
+    // A job that kills its own children all the time must still get cuts.
+    if (ends_run)
+        no_cut_before_ = Clock::time_point::max();
+    else if (Clock::now() - failing_since_.value_or(Clock::now()) < 200ms)
+        no_cut_before_ = std::max(no_cut_before_, Clock::now() + 30ms);
+}
+
+void Keeper::add_to(std::vector<pollfd>& watched) const {
+    if (committer_.is_busy())
+        watched.push_back({committer_.descriptor(), POLLIN, 0});
+}
+
+std::optional<Clock::time_point> Keeper::next_cut() const {
+    if (committer_.is_busy() || committer_.breakdown())
+        return std::nullopt;
+    return pacer_.due();
+}
+
+void Keeper::serve() {
+    if (pollfd done{committer_.descriptor(), POLLIN, 0};
+        committer_.is_busy() && (parts_.tracer.is_holding() || ::poll(&done, 1, 0) == 1))
+        settle();
+    HeldOutput& output = parts_.streams.output;
+    output.serve();
+    if (committer_.is_busy())
+        return;
+    // At once, since a crash before this would have a resume pass it on again.
+    if (output.released() != parts_.image.summary().released)
+        try_to_amend([&](Summary& summary) { summary.released = output.released(); });
+    if (output.is_full() && !failing_since_)
+        pacer_.force();
+
+    if (parts_.tracer.is_holding() ||
+        next_cut().value_or(Clock::time_point::max()) <= Clock::now()) {
+        if (const auto error = begin_cut(false, true))
+            note_failure(*error);
+    }
+}
+
+Committer::Cut Keeper::capture(bool forced, std::uint64_t& faults) {
+    if (committer_.breakdown())
+        throw Error(*committer_.breakdown());
+    parts_.tracer.hold();
+    if (Clock::now() < no_cut_before_)
+        postpone("a process of it has just been killed");
+    Committer::Cut cut{constants_, identity_, forced};
+    if (parts_.tracer.processes().empty() && !forced)
+        postpone("it is ending");
+    cut.state.terminal = parts_.streams.terminal.cut(capturer_.namespace_depth());
+    cut.state.input = parts_.streams.input.cut();
+    cut.state.held = parts_.streams.output.cut();
+    capturer_.describe(cut.state, journal_.reopened(), to_sync_);
+    journal_.end_cut();
+    try {
+        faults = capturer_.stage(cut.state);
+    } catch (...) {
+        capturer_.forget();
+        committer_.discard();
+        throw;
+    }
+    cut.summary.cut = parts_.sandbox.clocks();
+    cut.summary.released = parts_.streams.output.released();
+    cut.summary.pid = parts_.front.pid();
+    return cut;
+}
+
+std::optional<Error> Keeper::begin_cut(bool forced, bool releases) {
+    const Clock::time_point start = Clock::now();
+    std::optional<Committer::Cut> cut;
+    std::optional<Error> failure;
+    std::uint64_t faults = 0;
+    try {
+        cut = capture(forced, faults);
+    } catch (const Error& error) {
+        failure = error;
+    } catch (const std::exception& error) {
+        // What /proc says of a dying process may lack any part.
+        failure.emplace(ErrorKind::failed, error.what());
+    }
+    const Clock::time_point end = Clock::now();
+    if (releases)
+        parts_.tracer.release();
+    pacer_.paused(start, end, faults);
+    if (cut) {
+        pacer_.describe(cut->summary);
+        committer_.start(std::move(*cut));
+    }
+    return failure;
+}
+
+std::optional<Error> Keeper::finish_cut() {
+    Committer::Result result = committer_.finish();
+    if (result.error) {
+        capturer_.forget();
+        return result.error;
+    }
+    if (result.files)
+        journal_.restart(*result.files);
+    parts_.streams.output.note_persisted();
+    pacer_.persisted(result.tally.pages, result.new_pages, result.bytes_written);
+    capturer_.note_unchanged(std::move(result.tally.unchanged));
+    failing_since_.reset();
+    if (!std::exchange(reported_, {}).empty() && ever_reported_.insert("").second)
+        parts_.streams.say(fmt::format("{} is protected again", quote(parts_.name)));
+    return std::nullopt;
+}
+
+void Keeper::settle() {
+    if (!committer_.is_busy())
+        return;
+    if (const auto error = finish_cut())
+        note_failure(*error);
+}
+
+void Keeper::note_failure(const Error& error) {
+    const ErrorKind kind = error.kind();
+    const bool may_pass_soon =
+        kind != ErrorKind::unsupported && kind != ErrorKind::no_space && !committer_.breakdown();
+    pacer_.failed(may_pass_soon);
+    failing_since_ = failing_since_.value_or(Clock::now());
+    if ((may_pass_soon && Clock::now() - *failing_since_ < quiet_failures) ||
+        reported_ == error.what() || parts_.tracer.processes().empty())
+        return;
+
+    reported_ = error.what();
+    // Each reason once, since some come and go all the time.
+    if (ever_reported_.size() < 100 && ever_reported_.insert(reported_).second) {
+        ever_reported_.erase("");
+        parts_.streams.say(fmt::format(
+            "cannot take a cut of {}: {}\n       it runs on, and {}", quote(parts_.name), reported_,
+            parts_.image.is_empty() ? "a crash would lose it"
+                                    : fmt::format("a crash would take it back to epoch {}",
+                                                  parts_.image.summary().epoch)));
+    }
+    try_to_amend([&](Summary& summary) {
+        summary.refusal = reported_;
+        summary.idle = false;
+    });
+}
+
+void Keeper::try_to_amend(const std::function<void(Summary&)>& change) {
+    Summary summary = parts_.image.summary();
+    change(summary);
+    try {
+        committer_.amend(summary);
+    } catch (const Error&) {
+        // The next cut meets the same trouble, and reports it.
+    }
+}
+
+void Keeper::cut_and_hold(Nanoseconds patience) {
+    if (const auto error = try_cut_and_hold(patience))
+        note_failure(*error);
+}
+
+std::optional<Error> Keeper::try_cut_and_hold(Nanoseconds patience) {
+    settle();
+    const Clock::time_point end = Clock::now() + patience;
+    for (;;) {
+        std::optional<Error> error = begin_cut(true, false);
+        if (!error)
+            error = finish_cut();
+        if (!error)
+            return std::nullopt;
+        if (error->kind() != ErrorKind::busy || Clock::now() >= end)
+            return error;
+        parts_.tracer.release();
+        std::this_thread::sleep_for(2ms);
+        parts_.tracer.handle_events();
+    }
+}
+
+void Keeper::flush_output() {
+    settle();
+    HeldOutput& output = parts_.streams.output;
+    output.flush();
+    if (output.released() != parts_.image.summary().released)
+        try_to_amend([&](Summary& summary) { summary.released = output.released(); });
+}
+
+void Keeper::finish() {
+    flush_output();
+    // With no process left, this cut holds only the exit status and the last of the output.
+    no_cut_before_ = {};
+    if (try_cut_and_hold()) {
+        Committer::sync(to_sync_);
+        parts_.streams.output.cut();
+        parts_.streams.output.note_persisted();
+    }
+    flush_output();
+}
+
+void Keeper::before_file_change(const Tracee& thread, const Call& call) {
+    const Clock::time_point start = Clock::now();
+    const std::vector<FileChange> changes = changes_by(thread, call);
+    if (changes.empty())
+        return;
+    // The entry is for whichever cut is the persisted one when the change happens.
+    settle();
+    try {
+        const FileJournal::Needs needs = journal_.note(changes, capturer_.files(), to_sync_);
+        if (!needs.entries.empty() && parts_.image.summary().journal_gap.empty())
+            committer_.amend(parts_.image.summary(), needs.entries);
+        if (needs.is_final)
+            pacer_.hurry();
+    } catch (const Error& error) {
+        note_journal_gap(error.what());
+    }
+    pacer_.delayed(Clock::now() - start);
+}
+
+void Keeper::note_journal_gap(const std::string& why) {
+    settle();
+    pacer_.hurry();
+    if (parts_.image.summary().journal_gap.empty())
+        try_to_amend([&](Summary& summary) { summary.journal_gap = why; });
+}
+
+}  // namespace pecos::job

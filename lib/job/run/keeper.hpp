@@ -1,0 +1,88 @@
+// SPDX-License-Identifier: MIT
+#pragma once
+
+#include "job/capture/capturer.hpp"
+#include "job/capture/file_journal.hpp"
+#include "job/run/committer.hpp"
+#include "job/run/pacer.hpp"
+#include "job/run/sandbox.hpp"
+#include "job/run/streams.hpp"
+
+namespace pecos::job {
+
+/// Keeps a running job's image true: takes its cuts, and journals what it does to files between.
+class Keeper {
+public:
+    struct Parts {
+        const std::string& name;
+        Volume& volume;
+        Image& image;
+        Tracer& tracer;
+        Sandbox& sandbox;
+        Streams& streams;
+        const Front& front;
+    };
+
+    /// `constants` has what every cut repeats: the command, its settings, and the machine.
+    Keeper(const Parts& parts, JobState constants);
+
+    [[nodiscard]] Capturer& capturer() { return capturer_; }
+    /// For a job that has just been restored.
+    void take_over(const JobState& job, const std::map<int, pid_t>& machine_ids);
+    void set_exit_status(int wait_status) { constants_.exit_status = wait_status; }
+    /// A process has been killed. Someone may be killing the whole job, one process after another,
+    /// and no cut must show that half done.
+    void note_kill(bool ends_run);
+
+    void add_to(std::vector<pollfd>& watched) const;
+    /// Nothing while no cut can be taken.
+    [[nodiscard]] std::optional<Clock::time_point> next_cut() const;
+    /// Does what is due.
+    void serve();
+    /// Waits for the cut in flight.
+    void settle();
+
+    /// Leaves the job held, with a cut persisted. If there is none, returns why.
+    std::optional<Error> try_cut_and_hold(Nanoseconds patience = {});
+    /// Tells the user if it is lasting or new, and sets when to try again.
+    void note_failure(const Error& error);
+    /// Both of the above.
+    void cut_and_hold(Nanoseconds patience = {});
+    /// After the job's end: makes its files durable, and passes on its held output.
+    void finish();
+    /// Passes on the held output that is persisted.
+    void flush_output();
+
+    /// As in Tracer::Hooks.
+    void before_file_change(const Tracee& thread, const Call& call);
+    /// From now until the next cut, a resume cannot tell what has happened to files.
+    void note_journal_gap(const std::string& why);
+
+private:
+    /// Holds the job, and hands the cut to the committer unless it returns an error.
+    std::optional<Error> begin_cut(bool forced, bool releases);
+    std::optional<Error> finish_cut();
+    Committer::Cut capture(bool forced, std::uint64_t& faults);
+    void try_to_amend(const std::function<void(Summary&)>& change);
+
+    Parts parts_;
+    JobState constants_;
+    /// What every summary repeats.
+    Summary identity_;
+    Staging staging_;
+    FilesToSync to_sync_;
+    Capturer capturer_;
+    FileJournal journal_;
+    Pacer pacer_;
+    Committer committer_;
+    Clock::time_point no_cut_before_;
+    std::optional<Clock::time_point> failing_since_;
+    /// The reason that the user was last given for there being no cuts.
+    std::string reported_;
+    std::set<std::string> ever_reported_;
+};
+
+/// Waits a while for the processes of the job's last run to die. Throws if they live on.
+void await_end_of_last_run(const Summary& summary);
+
+}  // namespace pecos::job

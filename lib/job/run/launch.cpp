@@ -1,0 +1,213 @@
+// SPDX-License-Identifier: MIT
+// How a run begins: with a new process, or from the image.
+#include <fcntl.h>
+#include <fmt/chrono.h>
+#include <sys/wait.h>
+#include <unistd.h>
+
+#include "control/pool_path.hpp"
+#include "job/capture/machine.hpp"
+#include "job/restore/restorer.hpp"
+#include "job/run/supervisor.hpp"
+#include "pool/pool_file.hpp"
+#include "support/text.hpp"
+#include "support/units.hpp"
+
+namespace pecos::job {
+namespace {
+
+namespace fs = std::filesystem;
+
+void create_pool_if_missing(const std::string& path) {
+    std::error_code unknown;
+    if (fs::exists(path, unknown) && !(fs::is_regular_file(path) && fs::is_empty(path)))
+        return;
+    if (path == control::users_pool_path())
+        fs::create_directories(fs::path(path).parent_path(), unknown);
+    try {
+        pool::create_pool(path, {.size = 8 * MiB});
+    } catch (const Error& error) {
+        // Another job has been quicker.
+        if (error.kind() != ErrorKind::exists && error.kind() != ErrorKind::busy)
+            throw;
+    }
+}
+
+/// Beside a pool file. A device has no beside, and a service may have no home.
+fs::path aside_folder_for(const JobOptions& options) {
+    fs::path folder = fs::absolute(options.pool + ".aside");
+    if (!fs::is_regular_file(options.pool) || control::is_served(options.pool)) {
+        folder = fs::path(control::users_pool_path()).parent_path();
+        folder = (folder.string().starts_with("/.local/") ? "/var/lib/pecos" : folder) / "aside";
+    }
+    const auto now = std::chrono::system_clock::now();
+    return folder / fmt::format("{}-{:%Y%m%d-%H%M%S}-{}", options.name,
+                                fmt::localtime(std::chrono::system_clock::to_time_t(now)),
+                                ::getpid());
+}
+
+std::set<std::string> canonical_paths(const std::vector<std::string>& paths) {
+    std::set<std::string> canonical;
+    for (const std::string& path : paths) {
+        const fs::path found = fs::weakly_canonical(fs::absolute(path));
+        canonical.insert(found.has_filename() ? found : found.parent_path());
+    }
+    return canonical;
+}
+
+/// The same line again would truncate it, so the image keeps a copy.
+void keep_copies_of_output(FileLedger& ledger) {
+    for (const int number : {STDOUT_FILENO, STDERR_FILENO}) {
+        struct stat file {};
+        if (::fstat(number, &file) == 0 && S_ISREG(file.st_mode) && file.st_size == 0 &&
+            (::fcntl(number, F_GETFL) & O_APPEND) == 0)
+            ledger.keep_copy_of(file.st_ino);
+    }
+}
+
+bool holds_standard_input(const JobState& job) {
+    return std::ranges::any_of(job.open_files, [](const OpenFile& file) {
+        return file.kind == OpenFile::Kind::outside && file.index == STDIN_FILENO;
+    });
+}
+
+/// Runs `body`, and puts `what` before the message of its error.
+void explaining(const std::string& what, const std::function<void()>& body) {
+    try {
+        body();
+    } catch (const Error& error) {
+        throw Error(error.kind(), what + ": " + error.what());
+    } catch (const std::exception& error) {
+        throw Error(ErrorKind::failed, what + ": " + error.what());
+    }
+}
+
+}  // namespace
+
+void Supervisor::open_image() {
+    const bool may_start = !options_.command.empty();
+    const auto if_missing = may_start ? Volume::IfMissing::create : Volume::IfMissing::refuse;
+    if (may_start)
+        create_pool_if_missing(options_.pool);
+    if (options_.fresh)
+        Volume::open(options_.pool, options_.name, if_missing, true)->remove();
+    volume_ = Volume::open(options_.pool, options_.name, if_missing);
+    explaining("cannot resume " + quote(options_.name), [&] {
+        image_.emplace(*volume_);
+        if (image_->is_empty() && !may_start)
+            fail(ErrorKind::not_found, "it has no cut; start it again with: pecos run");
+    });
+}
+
+void Supervisor::make_keeper(JobState constants) {
+    if (options_.epoch)
+        constants.fixed_epoch_ns = options_.epoch->count();
+    keeper_.emplace(
+        Keeper::Parts{options_.name, *volume_, *image_, tracer_, *sandbox_, streams_, front_},
+        std::move(constants));
+}
+
+std::optional<int> Supervisor::start() {
+    try {
+        explaining("cannot start " + quote(options_.name), [&] {
+            if (options_.hold_output)
+                streams_.output.begin();
+            streams_.input.begin();
+            streams_.outside.emplace();
+            sandbox_.emplace(waiter_, options_.command, front_.inheritance());
+
+            JobState constants;
+            constants.command = options_.command;
+            constants.hold_output = options_.hold_output;
+            constants.machine = describe_machine();
+            constants.machine.user_namespace = sandbox_->has_user_namespace();
+            make_keeper(std::move(constants));
+            keep_copies_of_output(keeper_->capturer().files().ledger);
+
+            signals_.set_first_process(first_ = sandbox_->first_process());
+            tracer_.add({first_, first_}, Task::State::running).thread.seize();
+            sandbox_->start();
+            tracer_.run_to_exec();
+            // Before its first instruction, so that there is no moment from which it cannot resume.
+            const auto error = exit_status_ ? std::nullopt : keeper_->try_cut_and_hold();
+            if (error && error->kind() == ErrorKind::no_space)
+                throw Error(*error);
+            if (error)
+                keeper_->note_failure(*error);
+        });
+    } catch (const Error&) {
+        keeper_.reset();
+        volume_->remove();
+        throw;
+    }
+    if (!exit_status_)
+        return std::nullopt;
+
+    volume_->remove();
+    const int code = sandbox_->exec_error();
+    if (code == 0)
+        return exit_status_;
+    streams_.say(system_error(code, "cannot run " + quote(options_.command[0])).what());
+    return W_EXITCODE(code == ENOENT ? 127 : 126, 0);
+}
+
+void Supervisor::resume() {
+    explaining("cannot resume " + quote(options_.name), [&] {
+        JobState job = decode_state(image_->state());
+        if (!options_.command.empty() && options_.command != job.command)
+            fail(ErrorKind::exists,
+                 "it is an interrupted run of another command: {}\n"
+                 "       go on with that by: pecos resume {}, or drop it by adding --fresh",
+                 describe_command(job.command), options_.name);
+        restore(job);
+    });
+    keeper_->cut_and_hold();
+}
+
+void Supervisor::restore(JobState& job) {
+    const Summary summary = image_->summary();
+    await_end_of_last_run(summary);
+    if (!job.processes.empty())
+        check_machine(job);
+    const std::set<std::string> accepted = canonical_paths(options_.accepted);
+    if (!summary.journal_gap.empty() && !accepted.contains("/"))
+        fail(ErrorKind::failed,
+             "what it did to files after epoch {} is not known: {}\n"
+             "       go on regardless with --accept /, or start over with: pecos run --fresh",
+             summary.epoch, summary.journal_gap);
+    const FileRollback rollback(job, *image_, accepted);
+
+    JobState constants;
+    constants.command = job.command;
+    constants.fixed_epoch_ns = job.fixed_epoch_ns;
+    constants.hold_output = job.hold_output || options_.hold_output;
+    constants.machine = job.machine;
+    constants.exit_status = exit_status_ = job.exit_status;
+    if (constants.hold_output)
+        streams_.output.begin();
+    if (holds_standard_input(job))
+        streams_.input.take_over(job.input, !options_.command.empty());
+    streams_.outside.emplace();
+
+    Aside aside(aside_folder_for(options_));
+    const TimeAway away(summary);
+    const OpenedFiles files(job, *image_, rollback, aside, away);
+    const Stub stub = map_stub_for(job);
+    sandbox_.emplace(waiter_, job.machine.user_namespace, away);
+    make_keeper(std::move(constants));
+    const std::map<int, pid_t> machine_ids =
+        restore_processes(tracer_, sandbox_->init(), stub, job, *image_, files, away);
+    if (!exit_status_)
+        signals_.set_first_process(first_ = machine_ids.at(first_pid));
+
+    // Last, when nothing can refuse any more.
+    rollback.apply(job, aside);
+    // What pecos says must not end up in the job's own output.
+    if (!aside.report().empty() && !rollback.is_of_job(STDERR_FILENO))
+        streams_.say(aside.report());
+    streams_.output.take_over(job, summary);
+    streams_.terminal.take_over(job.terminal, machine_ids);
+    keeper_->take_over(job, machine_ids);
+}
+
+}  // namespace pecos::job

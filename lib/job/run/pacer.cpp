@@ -1,0 +1,80 @@
+// SPDX-License-Identifier: MIT
+#include "job/run/pacer.hpp"
+
+namespace pecos::job {
+namespace {
+
+using namespace std::chrono_literals;
+
+constexpr Nanoseconds shortest_epoch = 100ms, longest_epoch = 60s;
+constexpr int time_per_cost = 20;
+constexpr Nanoseconds cost_of_a_fault = 1us;
+/// A disk gets 8 MiB a second in the long run, and 256 seconds' worth at once.
+constexpr Nanoseconds disk_time_per_byte{1'000'000'000 / (8 << 20)};
+constexpr Nanoseconds disk_allowance = 256s;
+
+}  // namespace
+
+Pacer::Pacer(std::optional<Nanoseconds> fixed, bool on_disk, Clock::time_point now)
+    : is_fixed_(fixed.has_value()),
+      on_disk_(on_disk),
+      length_(fixed.value_or(shortest_epoch)),
+      last_end_(now),
+      due_(now),
+      disk_rested_(now) {}
+
+void Pacer::paused(Clock::time_point start, Clock::time_point end, std::uint64_t faults) {
+    last_pause_ = end - start;
+    last_cost_ = last_pause_ + faults * cost_of_a_fault;
+    mean_pause_ += mean_pause_ == 0ns ? last_pause_ : (last_pause_ - mean_pause_) / 8;
+    recent_cost_ += last_cost_ - recent_cost_ / 8;
+    recent_time_ += (end - last_end_) - recent_time_ / 8;
+    last_end_ = end;
+    // However long a cut takes, the job gets to run.
+    due_ = std::max(start + length_, end + length_ / 2);
+}
+
+void Pacer::persisted(std::uint64_t pages, std::uint64_t new_pages, std::uint64_t bytes_written) {
+    failures_ = 0;
+    if (is_fixed_)
+        return;
+    // A page must be stored once however long the epochs are, so new ones do not count.
+    const double again = pages <= new_pages ? 0 : 1 - static_cast<double>(new_pages) / pages;
+    const auto wanted = std::chrono::duration_cast<Nanoseconds>(last_cost_ * again * time_per_cost);
+    const bool was_hurried = due_ < last_end_ + length_ / 2;
+    length_ = std::clamp(wanted > length_ ? std::min(wanted, 2 * length_) : (wanted + length_) / 2,
+                         shortest_epoch, longest_epoch);
+    if (!was_hurried)
+        due_ = last_end_ + length_;
+
+    if (on_disk_) {
+        // Each byte goes to the log too.
+        const auto bytes = static_cast<std::int64_t>(2 * bytes_written * again);
+        disk_rested_ = std::min(std::max(disk_rested_, last_end_) + bytes * disk_time_per_byte,
+                                last_end_ + disk_allowance + longest_epoch);
+        not_before_ = std::max(not_before_, disk_rested_ - disk_allowance);
+    }
+}
+
+void Pacer::failed(bool may_pass_soon) {
+    failures_ = std::min(failures_ + 1, 16);
+    const Nanoseconds wait = may_pass_soon ? std::min<Nanoseconds>(1ms * (1 << failures_), length_)
+                                           : std::min<Nanoseconds>(length_ * failures_, 1s);
+    due_ = last_end_ +
+           std::max(wait, may_pass_soon && failures_ < 4 ? 0ns : last_pause_ * time_per_cost);
+}
+
+void Pacer::hurry() {
+    if (!is_fixed_)
+        due_ = std::min(due_, std::max(last_end_ + last_cost_ * time_per_cost, Clock::now() + 1ms));
+}
+
+void Pacer::describe(Summary& summary) const {
+    summary.epoch_ns = std::max<Nanoseconds>(length_, not_before_ - last_end_).count();
+    summary.pause_ns = last_pause_.count();
+    summary.pause_mean_ns = mean_pause_.count();
+    summary.overhead_ppm = static_cast<std::int64_t>(
+        1e6 * std::min(1.0, 1.0 * recent_cost_ / std::max(recent_time_, length_)));
+}
+
+}  // namespace pecos::job

@@ -1,0 +1,184 @@
+// SPDX-License-Identifier: MIT
+#include "job/run/sandbox.hpp"
+
+#include <fcntl.h>
+#include <sched.h>
+#include <sys/mount.h>
+#include <sys/prctl.h>
+#include <sys/socket.h>
+#include <sys/syscall.h>
+#include <sys/wait.h>
+#include <unistd.h>
+
+#include "job/trace/filter.hpp"
+
+namespace pecos::job {
+namespace {
+
+constexpr std::string_view init_is_ready = "ready";
+
+void write_own_proc_file(const char* name, const std::string& text) {
+    FileDescriptor::open(fmt::format("/proc/self/{}", name), O_WRONLY).write_all(text);
+}
+
+pid_t fork_into_namespaces(bool user_namespace) {
+    return static_cast<pid_t>(::syscall(
+        SYS_clone, CLONE_NEWPID | CLONE_NEWNS | (user_namespace ? CLONE_NEWUSER : 0) | SIGCHLD, 0,
+        0, 0, 0));
+}
+
+[[noreturn]] void reap_orphans() {
+    sigset_t child;
+    sigemptyset(&child);
+    sigaddset(&child, SIGCHLD);
+    for (;; ::sigwaitinfo(&child, nullptr)) {
+        while (::waitpid(-1, nullptr, WNOHANG | __WALL) > 0) {
+        }
+    }
+}
+
+[[noreturn]] void become(const std::vector<std::string>& command, const Inheritance& inheritance,
+                         const FileDescriptor& link) {
+    std::vector<char*> arguments;
+    arguments.reserve(command.size() + 1);
+    for (const std::string& argument : command)
+        arguments.push_back(const_cast<char*>(argument.c_str()));
+    arguments.push_back(nullptr);
+    if (char go = 0; ::read(link.get(), &go, 1) == 1) {
+        inheritance.apply();
+        ::execvp(arguments[0], arguments.data());
+        const int code = errno;
+        ::send(link.get(), &code, sizeof code, MSG_NOSIGNAL);
+    }
+    ::_exit(1);
+}
+
+}  // namespace
+
+Sandbox::Sandbox(Waiter& waiter, const std::vector<std::string>& command,
+                 const Inheritance& inheritance)
+    : waiter_(waiter) {
+    create(std::nullopt, [&] {
+        if (checked(::fork(), "start the job") == 0)
+            become(command, inheritance, link_);
+        link_.write_all(init_is_ready);
+        ::close_range(0, UINT32_MAX, 0);
+    });
+}
+
+Sandbox::Sandbox(Waiter& waiter, bool user_namespace, const TimeAway& away)
+    : waiter_(waiter),
+      monotonic_shift_(away.monotonic() - read_clock(CLOCK_MONOTONIC)),
+      boot_shift_(away.since_boot() - read_clock(CLOCK_BOOTTIME)) {
+    create(user_namespace, [&] {
+        // The job's processes start as copies of this one. glibc would skip the signals it keeps.
+        const std::array<std::uint64_t, 4> by_default{};
+        for (int signal = 1; signal < NSIG; ++signal)
+            ::syscall(SYS_rt_sigaction, signal, by_default.data(), nullptr, sizeof by_default[3]);
+        link_.write_all(init_is_ready);
+    });
+}
+
+void Sandbox::create(std::optional<bool> user_namespace, const std::function<void()>& then) {
+    std::array<int, 2> ends{};
+    checked(::socketpair(AF_UNIX, SOCK_SEQPACKET | SOCK_CLOEXEC, 0, ends.data()),
+            "make a socket pair");
+    link_ = {ends[0], "the link to the job's init"};
+    FileDescriptor other_end(ends[1], "the link to the supervisor");
+    const uid_t user = ::geteuid();
+    const gid_t group = ::getegid();
+
+    user_namespace_ = user_namespace.value_or(false);
+    pid_t child = fork_into_namespaces(user_namespace_);
+    if (child < 0 && errno == EPERM && !user_namespace)
+        child = fork_into_namespaces(user_namespace_ = true);
+    init_ = checked(child, "make namespaces for the job (see: pecos doctor)");
+    if (init_ == 0) {
+        link_ = std::move(other_end);
+        try {
+            // If the supervisor is dead already, the write that follows fails.
+            ::prctl(PR_SET_PDEATHSIG, SIGKILL);
+            ::prctl(PR_SET_NAME, "job-init");
+            set_up_inside(user, group);
+            then();
+            reap_orphans();
+        } catch (const std::exception& error) {
+            ::send(link_.get(), error.what(), std::strlen(error.what()), MSG_NOSIGNAL);
+        }
+        ::_exit(1);
+    }
+
+    other_end.close();
+    std::string reply(1024, '\0');
+    reply.resize(link_.read_some(reply));
+    if (reply != init_is_ready) {
+        end();
+        fail(ErrorKind::failed, "{} (see: pecos doctor)", reply.empty() ? "its init died" : reply);
+    }
+}
+
+void Sandbox::set_up_inside(uid_t user, gid_t group) const {
+    if (user_namespace_) {
+        write_own_proc_file("setgroups", "deny");
+        write_own_proc_file("uid_map", fmt::format("{0} {0} 1", user));
+        write_own_proc_file("gid_map", fmt::format("{0} {0} 1", group));
+    }
+    shift_clocks();
+    // Some containers forbid this. /proc/self then still works, but /proc/PID does not.
+    if (::mount(nullptr, "/", nullptr, MS_REC | MS_SLAVE, nullptr) == 0)
+        ::mount("proc", "/proc", "proc", MS_NOSUID | MS_NODEV | MS_NOEXEC, nullptr);
+    install_call_filter();
+}
+
+void Sandbox::shift_clocks() const {
+    checked(::unshare(CLONE_NEWTIME), "make a time namespace");
+    // The offsets count from the machine's clocks, and start as those of our own namespace.
+    const std::string inherited = read_whole("/proc/self/timens_offsets");
+    std::string offsets;
+    for (const std::string_view line : split_lines(inherited)) {
+        const std::vector<std::string_view> words = split_words(line);
+        const Nanoseconds offset =
+            std::chrono::seconds(static_cast<std::int64_t>(to_number(words.at(1)))) +
+            Nanoseconds(to_number(words.at(2))) +
+            (words[0] == "monotonic" ? monotonic_shift_ : boot_shift_);
+        const auto seconds = std::chrono::floor<std::chrono::seconds>(offset);
+        offsets += fmt::format("{} {} {}\n", words[0], seconds.count(), (offset - seconds).count());
+    }
+    if (monotonic_shift_ != Nanoseconds() || boot_shift_ != Nanoseconds())
+        write_own_proc_file("timens_offsets", offsets);
+}
+
+pid_t Sandbox::first_process() const {
+    return static_cast<pid_t>(
+        to_number(read_whole(fmt::format("/proc/{0}/task/{0}/children", init_))));
+}
+
+Clocks Sandbox::clocks() const {
+    return {(read_clock(CLOCK_MONOTONIC) + monotonic_shift_).count(),
+            (read_clock(CLOCK_BOOTTIME) + boot_shift_).count(), read_clock(CLOCK_REALTIME).count()};
+}
+
+void Sandbox::start() const {
+    link_.write_all("!");
+}
+
+int Sandbox::exec_error() const {
+    int code = 0;
+    return ::recv(link_.get(), &code, sizeof code, MSG_DONTWAIT) > 0 ? code : 0;
+}
+
+void Sandbox::end() noexcept {
+    if (init_ <= 0)
+        return;
+    ::kill(init_, SIGKILL);
+    try {
+        // It is reported last, once we have seen off the processes that we trace.
+        while (::kill(init_, 0) == 0 && !waiter_.next_of(init_).is_death()) {
+        }
+    } catch (const Error&) {
+        // It has been reaped already.
+    }
+    init_ = 0;
+}
+
+}  // namespace pecos::job

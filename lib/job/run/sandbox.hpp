@@ -1,0 +1,50 @@
+// SPDX-License-Identifier: MIT
+#pragma once
+
+#include "job/restore/time_away.hpp"
+#include "job/run/front.hpp"
+
+namespace pecos::job {
+
+/// The job's namespaces, and the init process that holds them. All in it dies with this process.
+///
+/// A PID namespace lets its ids be given out again, a time namespace its clocks go on, and a mount
+/// namespace /proc agree with both. A user namespace lets an ordinary user make the others.
+class Sandbox {
+public:
+    /// Also forks the first process, which waits for start().
+    Sandbox(Waiter& waiter, const std::vector<std::string>& command,
+            const Inheritance& inheritance);
+    /// With init alone, which keeps all our descriptors.
+    Sandbox(Waiter& waiter, bool user_namespace, const TimeAway& away);
+    Sandbox(const Sandbox&) = delete;
+    ~Sandbox() { end(); }
+
+    [[nodiscard]] pid_t init() const { return init_; }
+    [[nodiscard]] pid_t first_process() const;
+    [[nodiscard]] bool has_user_namespace() const { return user_namespace_; }
+    [[nodiscard]] Clocks clocks() const;
+
+    void start() const;
+    /// The errno, once the first process has died of not finding its program; or else 0.
+    [[nodiscard]] int exec_error() const;
+
+    /// Returns once every process in it is gone.
+    void end() noexcept;
+
+private:
+    /// `then` runs in init, once the namespaces are ready.
+    void create(std::optional<bool> user_namespace, const std::function<void()>& then);
+    void set_up_inside(uid_t user, gid_t group) const;
+    void shift_clocks() const;
+
+    Waiter& waiter_;
+    /// Init's end, within init.
+    FileDescriptor link_;
+    pid_t init_ = 0;
+    bool user_namespace_ = false;
+    /// The job's clocks less ours.
+    Nanoseconds monotonic_shift_{}, boot_shift_{};
+};
+
+}  // namespace pecos::job

@@ -1,0 +1,144 @@
+// SPDX-License-Identifier: MIT
+// A run's main loop and its ending. launch.cpp has the rest of the class.
+#include "job/run/supervisor.hpp"
+
+#include <sys/wait.h>
+#include <unistd.h>
+
+#include "support/text.hpp"
+
+namespace pecos::job {
+namespace {
+
+using namespace std::chrono_literals;
+
+/// The rest of a pipeline is usually about to end too.
+constexpr Nanoseconds wait_for_stragglers = 100ms;
+constexpr Nanoseconds patience_for_last_cut = 2s;
+
+bool is_readable(int descriptor) {
+    pollfd ready{descriptor, POLLIN, 0};
+    return ::poll(&ready, 1, 0) == 1;
+}
+
+}  // namespace
+
+void run_job(const JobOptions& options) {
+    Front::run([&](Front& front) { return Supervisor(options, front).run(); });
+}
+
+Supervisor::Supervisor(const JobOptions& options, Front& front)
+    : options_(options),
+      front_(front),
+      tracer_(waiter_, make_hooks()),
+      signals_(front, tracer_, options.preempt_signals) {}
+
+Supervisor::~Supervisor() {
+    // For the error that may be on its way out.
+    ::dup2(streams_.output.standard_error(), STDERR_FILENO);
+}
+
+Tracer::Hooks Supervisor::make_hooks() {
+    return {[this](const Tracee& thread, const Call& call) {
+                keeper_->before_file_change(thread, call);
+            },
+            [this] { keeper_->note_journal_gap("it ran a 32-bit program"); },
+            [this](const Tracee& thread, int signal) { return signals_.allows(thread, signal); },
+            [this](pid_t pid, int status) { on_exit(pid, status); }};
+}
+
+void Supervisor::on_exit(pid_t pid, int wait_status) {
+    if (signals_.was_interrupted(wait_status))
+        keeper_->note_kill(pid == first_);
+    if (pid != first_)
+        return;
+    signals_.set_first_process(first_ = 0);
+    exit_status_ = wait_status;
+    interrupted_ = signals_.was_interrupted(wait_status);
+    if (!interrupted_) {
+        keeper_->set_exit_status(wait_status);
+        leave_at_ = Clock::now() + wait_for_stragglers;
+    }
+}
+
+int Supervisor::run() {
+    open_image();
+    if (!image_->is_empty())
+        resume();
+    else if (const std::optional<int> failed = start())
+        return *failed;
+
+    power_ = region::PowerWarning::listen();
+    streams_.let_go(false);
+    front_.pass_signals_on();
+    tracer_.release();
+    for (;;) {
+        signals_.serve();
+        tracer_.handle_events();
+        signals_.follow_stop();
+        if (tracer_.processes().empty() || interrupted_ || signals_.preemption() != 0)
+            return wind_up();
+        if (power_ && is_readable(power_->descriptor()))
+            heed_power_warning();
+        if (leave_at_ && Clock::now() >= *leave_at_)
+            leave_front();
+        streams_.input.serve();
+        keeper_->serve();
+        wait_for_work();
+    }
+}
+
+void Supervisor::wait_for_work() {
+    std::vector<pollfd> watched{{signals_.descriptor(), POLLIN, 0},
+                                {front_.descriptor(), POLLIN, 0},
+                                {power_ ? power_->descriptor() : -1, POLLIN, 0}};
+    keeper_->add_to(watched);
+    streams_.output.add_to(watched);
+    streams_.input.add_to(watched);
+
+    const Clock::time_point now = Clock::now();
+    Clock::time_point until = waiter_.may_have_more() ? now : now + 1h;
+    for (const auto& time : {keeper_->next_cut(), tracer_.next_deadline(), leave_at_})
+        until = std::min(until, time.value_or(until));
+    const timespec timeout = to_timespec(std::max<Nanoseconds>(until - now, {}));
+    ::ppoll(watched.data(), watched.size(), &timeout, nullptr);
+}
+
+void Supervisor::heed_power_warning() {
+    // It stays held, so that it does nothing more that could be lost.
+    keeper_->cut_and_hold(20ms);
+    power_->ready();
+    tracer_.release();
+}
+
+void Supervisor::leave_front() {
+    leave_at_.reset();
+    keeper_->cut_and_hold(patience_for_last_cut);
+    tracer_.release();
+    keeper_->flush_output();
+    streams_.let_go(true);
+    streams_.terminal.let_go();
+    front_.leave(*exit_status_);
+}
+
+int Supervisor::wind_up() {
+    int status = exit_status_.value_or(W_EXITCODE(0, SIGKILL));
+    if (!interrupted_ && !tracer_.processes().empty()) {
+        if (const auto error = keeper_->try_cut_and_hold(patience_for_last_cut))
+            streams_.say(fmt::format("cannot take a last cut of {}: {}", quote(options_.name),
+                                     error->what()));
+        status = W_EXITCODE(0, signals_.preemption());
+    }
+    if (interrupted_ || !tracer_.processes().empty()) {
+        sandbox_->end();
+        keeper_->flush_output();
+        if (image_->is_empty())
+            volume_->remove();
+        return status;
+    }
+    keeper_->finish();
+    volume_->remove();
+    return exit_status_.value_or(status);
+}
+
+}  // namespace pecos::job

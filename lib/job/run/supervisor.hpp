@@ -1,0 +1,56 @@
+// SPDX-License-Identifier: MIT
+#pragma once
+
+#include "job/job.hpp"
+#include "job/run/keeper.hpp"
+#include "job/run/signal_relay.hpp"
+#include "region/power_warning.hpp"
+
+namespace pecos::job {
+
+/// One run of a job: from its start or its resume, to its end or its interruption.
+class Supervisor {
+public:
+    Supervisor(const JobOptions& options, Front& front);
+    Supervisor(const Supervisor&) = delete;
+    ~Supervisor();
+
+    /// Returns the wait status that `pecos run` ends with.
+    int run();
+
+private:
+    // In launch.cpp.
+    void open_image();
+    /// Returns a wait status if the command cannot be run.
+    std::optional<int> start();
+    void resume();
+    void restore(JobState& job);
+    void make_keeper(JobState constants);
+
+    Tracer::Hooks make_hooks();
+    void on_exit(pid_t pid, int wait_status);
+    void wait_for_work();
+    void heed_power_warning();
+    void leave_front();
+    int wind_up();
+
+    const JobOptions& options_;
+    Front& front_;
+    Streams streams_;
+    std::unique_ptr<Volume> volume_;
+    std::optional<Image> image_;
+    Waiter waiter_;
+    Tracer tracer_;
+    SignalRelay signals_;
+    std::optional<Sandbox> sandbox_;
+    std::optional<Keeper> keeper_;
+    std::optional<region::PowerWarning> power_;
+
+    pid_t first_ = 0;
+    std::optional<int> exit_status_;
+    bool interrupted_ = false;
+    /// When the front is to end, if other processes outlive the first.
+    std::optional<Clock::time_point> leave_at_;
+};
+
+}  // namespace pecos::job

@@ -1,0 +1,115 @@
+// SPDX-License-Identifier: MIT
+#pragma once
+
+#include <functional>
+
+#include "job/trace/filter.hpp"
+#include "job/trace/wait.hpp"
+
+namespace pecos::job {
+
+struct Task {
+    enum class State {
+        running,
+        /// Stopped by us, where the kernel handles signals.
+        held,
+        /// Stopped by a signal.
+        listening,
+        /// A main thread that has exited before its other threads.
+        gone,
+    };
+
+    Tracee thread;
+    State state = State::running;
+    Wait wait = {};
+    /// Its process was stopped by a signal when it was last seen.
+    bool stopped = false;
+    /// That may have changed while it was held.
+    bool met_job_control = false;
+    /// A call whose result we are waiting to see.
+    std::optional<std::pair<CallClass, long>> reported_call = {};
+};
+
+/// What is known of a process from watching it, and cannot be read from it.
+struct Lineage {
+    /// Names its address space: a fork or an exec makes a new one.
+    std::uint64_t space = 0;
+    /// What it has done that no image can hold, as in "it has ...".
+    std::string taint;
+    /// Between vfork and exec.
+    bool borrows_memory = false;
+    /// Counts the calls that marked its mappings.
+    std::uint64_t markings = 0;
+    std::uint32_t protection_keys = 0;
+};
+
+/// Follows every thread of the job, passes on what stops them, and holds them all for a cut.
+class Tracer {
+public:
+    struct Hooks {
+        /// The thread waits until it returns.
+        std::function<void(const Tracee&, const Call&)> before_file_change;
+        /// A program that the filter does not watch has started.
+        std::function<void()> on_foreign_program;
+        /// False withholds the signal.
+        std::function<bool(const Tracee&, int signal)> before_signal;
+        std::function<void(pid_t, int status)> on_exit;
+    };
+
+    Tracer(Waiter& waiter, Hooks hooks) : waiter_(waiter), hooks_(std::move(hooks)) {}
+
+    /// Takes on a thread that is traced already.
+    Task& add(const Tracee& thread, Task::State state);
+    /// Runs the only task until it is held before a new program's first instruction, or has died.
+    void run_to_exec();
+
+    /// Deals with what has happened, or with some of it, without waiting.
+    void handle_events();
+    /// When handle_events() must be called even if nothing happens.
+    [[nodiscard]] std::optional<Clock::time_point> next_deadline() const;
+
+    /// Returns with every thread held, or throws. Either way release() must follow.
+    void hold();
+    void release();
+    /// A thread that kept a cut from being taken is held at last, and waits for the next attempt.
+    [[nodiscard]] bool is_holding() const { return holding_; }
+
+    [[nodiscard]] Waiter& waiter() { return waiter_; }
+    [[nodiscard]] std::map<pid_t, Task>& tasks() { return tasks_; }
+    [[nodiscard]] std::map<pid_t, Lineage>& processes() { return processes_; }
+    [[nodiscard]] const std::string& taint() const { return taint_; }
+    [[nodiscard]] bool may_have_semaphores() const { return may_have_semaphores_; }
+
+private:
+    void handle(Waiter::Event event);
+    void dispatch(Task& task, Waiter::Event event);
+    void on_death(Waiter::Event event);
+    void on_interrupt(Task& task, bool stopped);
+    void on_signal(Task& task, int signal);
+    void on_child(Task& parent);
+    void on_exec(Task& task);
+    void on_reported_call(Task& task);
+    void on_call_result(Task& task);
+    void go_on(Task& task, int signal = 0, bool interrupt = false);
+    [[nodiscard]] bool must_hold(const Task& task) const;
+    [[nodiscard]] const Task* first_unheld() const;
+    void notice_exited_main_threads();
+    void adopt_strays();
+
+    Waiter& waiter_;
+    Hooks hooks_;
+    std::map<pid_t, Task> tasks_;
+    std::map<pid_t, Lineage> processes_;
+    /// The first events of children whose parents have not reported them yet.
+    std::multimap<pid_t, Waiter::Event> early_events_;
+    std::string taint_;
+    std::uint64_t spaces_ = 0;
+    bool may_have_semaphores_ = false;
+    bool holding_ = false;
+    bool hold_at_exec_ = false;
+    /// A thread that did not stop in time, and how long the next one is waited for.
+    pid_t laggard_ = 0;
+    Nanoseconds patience_{};
+};
+
+}  // namespace pecos::job

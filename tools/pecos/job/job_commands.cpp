@@ -1,0 +1,119 @@
+// SPDX-License-Identifier: MIT
+// The options of `pecos run`, `pecos resume` and `pecos job`.
+#include <CLI/CLI.hpp>
+#include <csignal>
+#include <cstring>
+
+#include "control/pool_path.hpp"
+#include "job/job.hpp"
+#include "support/units.hpp"
+#include "tools/pecos/command.hpp"
+#include "tools/pecos/job/job_report.hpp"
+#include "tools/pecos/reporting.hpp"
+
+namespace pecos::cli {
+namespace {
+
+using SharedJobOptions = std::shared_ptr<job::JobOptions>;
+
+/// "TERM", "sigterm" or "15".
+int parse_preempt_signal(const std::string& text) {
+    const std::string name = lower_case(text);
+    for (const int signal :
+         {SIGHUP, SIGINT, SIGQUIT, SIGUSR1, SIGUSR2, SIGALRM, SIGTERM, SIGXCPU, SIGPWR}) {
+        const std::string known = lower_case(::sigabbrev_np(signal));
+        if (name == known || name == "sig" + known || name == std::to_string(signal))
+            return signal;
+    }
+    fail(ErrorKind::invalid,
+         "{} is not one of HUP, INT, QUIT, USR1, USR2, ALRM, TERM, XCPU and PWR", quote(text));
+}
+
+std::chrono::nanoseconds parse_job_epoch(const std::string& text) {
+    const std::chrono::nanoseconds length = parse_duration(text);
+    if (length < std::chrono::milliseconds(1) || length > std::chrono::hours(24))
+        fail(ErrorKind::invalid, "an epoch of {} is outside the range 1 ms to 24 h",
+             format_duration(length));
+    return length;
+}
+
+void add_job_name(CLI::App& command, const char* option, const SharedJobOptions& o) {
+    add_checked(command, option, "NAME", "The job's name", [o](const std::string& name) {
+        job::check_job_name(name);
+        o->name = name;
+    })->required();
+    add_pool_option(command, o->pool);
+}
+
+void add_running_options(CLI::App& command, const SharedJobOptions& o) {
+    add_checked(command, "--epoch", "TIME",
+                "Fix the length of epochs (default: from 100ms, as long as it takes to cost 5%)",
+                [o](const std::string& text) { o->epoch = parse_job_epoch(text); });
+    command.add_flag("--hold-output", o->hold_output,
+                     "Release piped or terminal output only once its epoch is persisted");
+    add_checked(
+        command, "--preempt-signal", "SIGNAL",
+        "On this signal, such as TERM, take a last cut and end; may be repeated",
+        [o](const std::string& text) { o->preempt_signals.push_back(parse_preempt_signal(text)); })
+        ->trigger_on_parse();
+    add_checked(command, "--accept", "FILE",
+                "Resume although this file, or any in this folder, has changed; may be repeated",
+                [o](const std::string& path) { o->accepted.push_back(path); })
+        ->trigger_on_parse();
+}
+
+[[noreturn]] void run_in_chosen_pool(job::JobOptions& options) {
+    if (options.pool.empty())
+        options.pool = control::default_pool_path();
+    job::run_job(options);
+}
+
+void add_job_commands(CLI::App& pecos) {
+    const auto o = std::make_shared<job::JobOptions>();
+
+    CLI::App& run = *pecos.add_subcommand(
+        "run", "Run any program so that it survives a crash; the same line again resumes it");
+    add_job_name(run, "--name", o);
+    add_running_options(run, o);
+    run.add_flag("--fresh", o->fresh, "Drop an interrupted job of that name, and start over");
+    // Its arguments are no positionals of CLI11's, which would take "[a,b]" for a list.
+    const CLI::Option* program = run.add_option("COMMAND")
+                                     ->description("After --: the program, and its arguments")
+                                     ->required();
+    run.prefix_command()->final_callback([o, &run, program] {
+        o->command = run.remaining();
+        if (o->command.empty())
+            o->command.emplace_back();
+        else if (o->command.front() != "--")
+            throw CLI::ExtrasError(o->command);
+        o->command.front() = program->results().front();
+        run_in_chosen_pool(*o);
+    });
+
+    CLI::App& resume = *pecos.add_subcommand("resume", "Carry on with an interrupted job");
+    add_job_name(resume, "NAME", o);
+    add_running_options(resume, o);
+    resume.final_callback([o] { run_in_chosen_pool(*o); });
+
+    CLI::App& jobs = command_group(pecos, "job");
+    jobs.description("List and remove jobs");
+    add_pool_option(add_report(
+                        jobs, "list", "Show your jobs, and what a crash now would lose",
+                        [o] { return report_jobs(o->pool); }, print_jobs),
+                    o->pool);
+    const auto remove = [o] {
+        job::remove_job(o->pool.empty() ? control::default_pool_path() : o->pool, o->name);
+        return control::Json{{"removed", o->name}};
+    };
+    add_job_name(add_report(jobs, "remove", "Drop an interrupted job", remove,
+                            [](const control::Json& result) {
+                                fmt::print("removed job {}\n",
+                                           result.at("removed").get<std::string>());
+                            }),
+                 "NAME", o);
+}
+
+const Command job_commands(add_job_commands);
+
+}  // namespace
+}  // namespace pecos::cli

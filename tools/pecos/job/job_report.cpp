@@ -1,0 +1,76 @@
+// SPDX-License-Identifier: MIT
+#include "tools/pecos/job/job_report.hpp"
+
+#include <filesystem>
+
+#include "control/pool_path.hpp"
+#include "job/job.hpp"
+#include "support/units.hpp"
+
+namespace pecos::cli {
+namespace {
+
+using control::Json;
+
+Json describe_job(const job::JobStatus& status) {
+    const job::Summary summary = status.summary.value_or(job::Summary{});
+    const auto or_null = [](const std::string& text) { return text.empty() ? Json() : Json(text); };
+    return {{"name", status.name},
+            {"state", !status.problem.empty() ? "damaged"
+                      : status.running        ? "running"
+                                              : "interrupted"},
+            {"command", summary.command},
+            {"pid", status.running && summary.pid != 0 ? Json(summary.pid) : Json()},
+            {"size", summary.bytes},
+            {"epoch", summary.epoch},
+            {"cut_ns", summary.cut.wall_ns},
+            {"epoch_ns", summary.epoch_ns},
+            {"pause_ns", summary.pause_ns},
+            {"pause_mean_ns", summary.pause_mean_ns},
+            {"overhead", summary.overhead_ppm / 1e6},
+            {"loss_ns", status.loss.count()},
+            {"refusal", or_null(summary.refusal)},
+            {"problem", or_null(status.problem)}};
+}
+
+}  // namespace
+
+Json report_jobs(const std::string& pool) {
+    const std::string path = pool.empty() ? control::default_pool_path() : pool;
+    Json jobs = Json::array();
+    if (path != control::users_pool_path() || std::filesystem::exists(path)) {
+        for (const job::JobStatus& status : job::list_jobs(path))
+            jobs.push_back(describe_job(status));
+    }
+    return {{"pool", path}, {"jobs", std::move(jobs)}};
+}
+
+void print_jobs(const Json& report) {
+    const Json& jobs = report.at("jobs");
+    if (jobs.empty())
+        return fmt::print("no jobs in {}\n", report.at("pool").get<std::string>());
+    std::size_t width = 4;
+    for (const Json& job : jobs)
+        width = std::max(width, job.at("name").get<std::string>().size());
+    const auto print_row = [&](const std::array<std::string, 7>& cells) {
+        fmt::print("{:<{}}  {:<11}  {:>9}  {:>9}  {:>8}  {:>10}  {}\n", cells[0], width, cells[1],
+                   cells[2], cells[3], cells[4], cells[5], cells[6]);
+    };
+
+    print_row({"NAME", "STATE", "SIZE", "EPOCH", "OVERHEAD", "WOULD LOSE", "COMMAND"});
+    for (const Json& job : jobs) {
+        const auto time = [&](const char* key) {
+            return format_duration(std::chrono::nanoseconds(job.at(key).get<std::int64_t>()));
+        };
+        print_row({job.at("name"), job.at("state"), format_size(job.at("size")), time("epoch_ns"),
+                   fmt::format("{:.1f}%", 100 * job.at("overhead").get<double>()),
+                   job.at("state") == "running" ? time("loss_ns") : "-", job.at("command")});
+        if (!job.at("refusal").is_null())
+            fmt::print("  no cut since epoch {}: {}\n", job.at("epoch").dump(),
+                       job.at("refusal").get<std::string>());
+        if (!job.at("problem").is_null())
+            fmt::print("  {}\n", job.at("problem").get<std::string>());
+    }
+}
+
+}  // namespace pecos::cli
