@@ -8,6 +8,7 @@
 
 #include "lazy/vectors.hpp"
 #include "support/fail.hpp"
+#include "support/vector_registers.hpp"
 
 namespace pecos::lazy {
 namespace {
@@ -15,12 +16,6 @@ namespace {
 /// ISA-L takes mutable pointers to what it only reads.
 unsigned char* for_isal(std::span<const std::byte> bytes) {
     return const_cast<unsigned char*>(reinterpret_cast<const unsigned char*>(bytes.data()));
-}
-
-/// ISA-L leaves the upper halves of the vector registers in use. The SSE code that follows would
-/// then stall for as long as 12 KiB of CRC take.
-[[gnu::target("avx")]] void release_upper_halves() {
-    __builtin_ia32_vzeroupper();
 }
 
 /// ISA-L counts bytes in an int.
@@ -31,8 +26,7 @@ std::uint32_t in_gibibytes(std::uint32_t value, std::span<const std::byte> bytes
         value = extend(value, for_isal(part), static_cast<int>(part.size()));
         bytes = bytes.subspan(part.size());
     }
-    if (__builtin_cpu_supports("avx"))
-        release_upper_halves();
+    release_upper_halves();
     return value;
 }
 

@@ -38,10 +38,7 @@ struct Header {
 };
 static_assert(offsetof(Header, version) == 12 && offsetof(Header, checksum) == 32 &&
               offsetof(Header, key) == 40 && sizeof(Header) == Layout::page);
-
-std::uint64_t whole_pages(std::uint64_t bytes) {
-    return (bytes + Layout::page - 1) / Layout::page * Layout::page;
-}
+static_assert(whole_pages(1) == Layout::page);
 
 bool is_blank(media::Medium& medium, std::uint64_t length) {
     std::vector<std::byte> buffer(std::min(length, MiB));

@@ -4,6 +4,7 @@
 #include <isa-l/crc.h>
 
 #include "support/fail.hpp"
+#include "support/vector_registers.hpp"
 
 namespace {
 
@@ -22,11 +23,6 @@ void write_unless_failed(pecos_medium& host, const Write& write) noexcept {
     } catch (...) {
         host.failure = std::current_exception();
     }
-}
-
-/// ISA-L leaves them in use, which stalls the SSE code that follows.
-[[gnu::target("avx")]] void clear_upper_halves() {
-    __builtin_ia32_vzeroupper();
 }
 
 std::span<const std::byte> span_of(const void* bytes, size_t length) {
@@ -60,8 +56,7 @@ void pecos_medium::zero(std::uint64_t offset, std::uint64_t length, bool as_stor
 
 __u32 pecos_crc32c(__u32 crc, const void* bytes, size_t length) {
     crc = crc32_iscsi(static_cast<unsigned char*>(const_cast<void*>(bytes)), length, crc);
-    if (__builtin_cpu_supports("avx"))
-        clear_upper_halves();
+    pecos::release_upper_halves();
     return crc;
 }
 

@@ -35,9 +35,7 @@ void put_history(pecos_descriptor& descriptor, const History& history) {
     descriptor.keep_ns = std::max<std::int64_t>(history.age.count(), 0);
 }
 
-std::uint64_t in_whole_pages(std::uint64_t size) {
-    return (size + PECOS_PAGE_SIZE - 1) / PECOS_PAGE_SIZE * PECOS_PAGE_SIZE;
-}
+static_assert(whole_pages(1) == PECOS_PAGE_SIZE);
 
 Region region_from_spec(const RegionSpec& spec, Slot slot) {
     Region region;
@@ -47,7 +45,7 @@ Region region_from_spec(const RegionSpec& spec, Slot slot) {
     pecos_descriptor& descriptor = region.descriptor;
     spec.name.copy(descriptor.name, PECOS_NAME_MAX);
     descriptor.id = spec.id ? *spec.id : random_region_id();
-    descriptor.size = in_whole_pages(spec.size);
+    descriptor.size = whole_pages(spec.size);
     descriptor.created_ns = spec.created_ns;
     descriptor.epoch_ns = spec.epoch.count();
     descriptor.acs_gap = spec.acs_gap;
@@ -227,7 +225,7 @@ void Pool::grow_region(Slot slot, std::uint64_t size, const Progress& progress) 
     make_available(more);
     // The rest of the last chunk was zeroed with it, and nothing writes beyond the size.
     extend_home(region, table_.reserve(more), progress);
-    region.descriptor.size = in_whole_pages(size);
+    region.descriptor.size = whole_pages(size);
     commit_descriptor(region);
 }
 

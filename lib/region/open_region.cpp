@@ -12,11 +12,6 @@
 namespace pecos::region {
 namespace {
 
-std::uint64_t whole_pages(std::uint64_t size) {
-    return (std::min(size, UINT64_MAX / 2) + PECOS_PAGE_SIZE - 1) / PECOS_PAGE_SIZE *
-           PECOS_PAGE_SIZE;
-}
-
 std::string readable_type(const std::string& type) {
     const std::unique_ptr<char, void (*)(void*)> demangled(
         abi::__cxa_demangle(type.c_str(), nullptr, nullptr, nullptr), std::free);
