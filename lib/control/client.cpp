@@ -5,12 +5,25 @@
 #include <unistd.h>
 #include <cstdlib>
 
+#include "control/pool_path.hpp"
 #include "pool/pool_file.hpp"
 #include "support/fail.hpp"
 #include "support/file_descriptor.hpp"
 #include "support/units.hpp"
 
 namespace pecos::control {
+namespace {
+
+struct KeptStatus {
+    unsigned keepers = 1;
+    bool was_asked = false;
+    std::optional<Json> reply;
+};
+
+/// A pointer, since a pool may be opened while the thread's own objects are being destroyed.
+constinit thread_local KeptStatus* kept_status = nullptr;
+
+}  // namespace
 
 std::string daemon_socket() {
     const char* path = ::secure_getenv("PECOS_SOCKET");
@@ -52,11 +65,31 @@ Json ask_running_daemon(const Json& request) {
     return std::move(*result);
 }
 
+OneStatus::OneStatus() {
+    if (kept_status != nullptr)
+        ++kept_status->keepers;
+    else
+        kept_status = new KeptStatus;
+}
+
+OneStatus::~OneStatus() {
+    if (--kept_status->keepers == 0)
+        delete std::exchange(kept_status, nullptr);
+}
+
+std::optional<Json> daemon_status() {
+    const OneStatus at_least_for_this_call;
+    if (!kept_status->was_asked)
+        kept_status->reply = ask_daemon({{"command", "status"}});
+    kept_status->was_asked = true;
+    return kept_status->reply;
+}
+
 std::optional<Json> served_pool(const std::string& path) {
     // The use of a pool file on a disk never depends on the daemon's health.
     if (pool::is_file_on_disk(path))
         return std::nullopt;
-    const auto status = ask_daemon({{"command", "status"}});
+    const auto status = daemon_status();
     if (!status || !pool::is_same_pool(path, status->at("pool").at("path")))
         return std::nullopt;
     return std::optional<Json>(std::in_place, status->at("pool"));

@@ -15,6 +15,9 @@ std::optional<Json> ask_daemon(const Json& request);
 /// Throws if no daemon listens.
 Json ask_running_daemon(const Json& request);
 
+/// The reply to "status", or nothing if no daemon listens.
+std::optional<Json> daemon_status();
+
 /// The daemon's account of the pool at `path`, if it serves that one.
 std::optional<Json> served_pool(const std::string& path);
 

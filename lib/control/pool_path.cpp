@@ -16,7 +16,7 @@ std::string environment(const char* variable) {
 std::string default_pool_path() {
     if (std::string named = environment("PECOS_POOL"); !named.empty())
         return named;
-    const auto status = ask_daemon({{"command", "status"}});
+    const auto status = daemon_status();
     return status ? text_field(status->at("pool"), "path") : users_pool_path();
 }
 

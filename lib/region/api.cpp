@@ -177,6 +177,7 @@ Pool Pool::open_or_create(const std::string& path, std::uint64_t size) {
 }
 
 Pool Pool::open_default() {
+    const control::OneStatus one_status;
     const std::string path = control::default_pool_path();
     std::error_code reported_by_opening;
     if (path == control::users_pool_path())
