@@ -39,8 +39,7 @@ static void request_scan(struct pecos_region *region, u64 target)
 	queue_near_pool(region, &region->scan_work);
 }
 
-/* Passes @err on, after telling everyone if it is the one that has just failed the region. */
-static int note_result(struct pecos_region *region, bool had_failed, int err)
+int pecos_region_note_result(struct pecos_region *region, bool had_failed, int err)
 {
 	if (!region->direct.error)
 		return err;
@@ -71,7 +70,7 @@ int pecos_region_prepare(struct pecos_region *region, u32 first, u32 count)
 			cond_resched();
 	}
 	if (err)
-		return note_result(region, false, err);
+		return pecos_region_note_result(region, false, err);
 
 	/* Asking at half the live size keeps the daemon ahead of a fast writer. */
 	if (direct->log.live_chunks != live_before &&
@@ -88,7 +87,7 @@ int pecos_region_prepare(struct pecos_region *region, u32 first, u32 count)
  * Pages are protected one by one while their writers run. The result is still one instant: a writer
  * that meets a protected page waits for ->lock, and so stores nothing more until the cut is over.
  */
-static int cut_locked(struct pecos_region *region, enum pecos_cut_when when)
+int pecos_region_cut_locked(struct pecos_region *region, enum pecos_cut_when when)
 {
 	struct pecos_direct *direct = &region->direct;
 	u64 start = ktime_get_ns(), committed = direct->epochs.executing, pause;
@@ -104,7 +103,7 @@ static int cut_locked(struct pecos_region *region, enum pecos_cut_when when)
 	direct->log.now_ns = ktime_get_real_ns();
 	err = pecos_direct_cut(direct);
 	if (err)
-		return note_result(region, false, err);
+		return pecos_region_note_result(region, false, err);
 
 	pause = ktime_get_ns() - start;
 	region->empty_cut_wanted = false;
@@ -132,7 +131,7 @@ int pecos_region_cut(struct pecos_region *region, struct file *by, enum pecos_cu
 			return -EINTR;
 		mutex_lock(&region->lock);
 		if (!region->cut_owner || region->cut_owner == by)
-			err = cut_locked(region, when);
+			err = pecos_region_cut_locked(region, when);
 		*epoch = pecos_direct_committed(&region->direct);
 		mutex_unlock(&region->lock);
 		up_write(&region->cut_gate);
@@ -165,7 +164,7 @@ int pecos_region_persist(struct pecos_region *region, u64 epoch)
 		had_failed = direct->error;
 		direct->log.now_ns = ktime_get_real_ns();
 		err = pecos_direct_persist(direct, epoch);
-		err = note_result(region, had_failed, err);
+		err = pecos_region_note_result(region, had_failed, err);
 		if (!err)
 			trace_pecos_persist(pecos_region_name(region), epoch,
 					    direct->pages_flushed - flushed_before);
@@ -185,16 +184,6 @@ int pecos_region_sync(struct pecos_region *region, struct file *by, u64 *epoch)
 void pecos_region_hurry(struct pecos_region *region)
 {
 	queue_near_pool(region, &region->hurry_work);
-}
-
-void pecos_region_ask_owner(struct pecos_region *region)
-{
-	mutex_lock(&region->lock);
-	if (region->cut_owner && pecos_direct_is_dirty(&region->direct)) {
-		WRITE_ONCE(region->owner_should_cut, true);
-		wake_up_all(&region->changed);
-	}
-	mutex_unlock(&region->lock);
 }
 
 int pecos_region_expect(struct pecos_region *region, u64 epoch)
@@ -224,66 +213,6 @@ int pecos_region_set_timing(struct pecos_region *region, u64 epoch_ns, u32 acs_g
 	region->acs_gap = acs_gap;
 	mutex_unlock(&region->lock);
 	return 0;
-}
-
-int pecos_region_own_cuts(struct pecos_region *region, struct file *file)
-{
-	int err = 0;
-
-	if (down_write_killable(&region->cut_gate))
-		return -EINTR;
-	mutex_lock(&region->lock);
-	if (region->writers > 1)
-		err = -EBUSY;
-	else if (!region->cut_owner)
-		/* What was written before is not the owner's to lose. */
-		err = cut_locked(region, PECOS_CUT_IF_WRITTEN);
-	if (!err)
-		region->cut_owner = file;
-	mutex_unlock(&region->lock);
-	up_write(&region->cut_gate);
-	return err;
-}
-
-int pecos_region_add_writer(struct pecos_region *region)
-{
-	int err = 0;
-
-	mutex_lock(&region->lock);
-	if (region->cut_owner)
-		err = -EBUSY;
-	else
-		region->writers++;
-	mutex_unlock(&region->lock);
-	return err;
-}
-
-/* Taking ownership cuts, so the executing epoch holds nothing but the owner's writes. */
-static void undo_executing_epoch(struct pecos_region *region)
-{
-	struct pecos_direct *direct = &region->direct;
-	const struct pecos_log_chunk *chunk;
-	bool had_failed = direct->error;
-
-	for (chunk = direct->log.oldest; chunk; chunk = chunk->next) {
-		pecos_direct_undo_chunk(direct, chunk);
-		cond_resched();
-	}
-	note_result(region, had_failed, 0);
-}
-
-void pecos_region_remove_writer(struct pecos_region *region, struct file *file)
-{
-	mutex_lock(&region->lock);
-	if (region->cut_owner == file) {
-		undo_executing_epoch(region);
-		region->cut_owner = NULL;
-		region->epoch_denied = false;
-	}
-	/* With no one left to write, there is nothing to gain by waiting. */
-	if (!--region->writers)
-		pecos_region_hurry(region);
-	mutex_unlock(&region->lock);
 }
 
 static enum hrtimer_restart on_timer(struct hrtimer *timer)

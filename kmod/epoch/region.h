@@ -120,23 +120,29 @@ void pecos_engine_start(struct pecos_region *region);
 void pecos_engine_stop(struct pecos_region *region);
 /* With ->lock held. */
 int pecos_region_prepare(struct pecos_region *region, u32 first, u32 count);
+/* With ->lock held. Passes @err on, after telling everyone if it has just failed the region. */
+int pecos_region_note_result(struct pecos_region *region, bool had_failed, int err);
 
 enum pecos_cut_when {
 	PECOS_CUT_IF_WRITTEN,
 	PECOS_CUT_ALWAYS,
 };
 
+/* With ->cut_gate and ->lock held, whoever owns the cuts. */
+int pecos_region_cut_locked(struct pecos_region *region, enum pecos_cut_when when);
 /* @by is the open file that asks, if any. Both give the last committed epoch in @epoch. */
 int pecos_region_cut(struct pecos_region *region, struct file *by, enum pecos_cut_when when,
 		     u64 *epoch);
 int pecos_region_sync(struct pecos_region *region, struct file *by, u64 *epoch);
 int pecos_region_persist(struct pecos_region *region, u64 epoch);
 void pecos_region_hurry(struct pecos_region *region);
-/* Asks the owner of the cuts, if it has written, to sync. Hurrying does this too. */
-void pecos_region_ask_owner(struct pecos_region *region);
 /* Someone will wait for @epoch: see that it ends even if nothing is written in it. */
 int pecos_region_expect(struct pecos_region *region, u64 epoch);
 int pecos_region_set_timing(struct pecos_region *region, u64 epoch_ns, u32 acs_gap);
+
+/* owner.c */
+/* Asks the owner of the cuts, if it has written, to sync. Hurrying does this too. */
+void pecos_region_ask_owner(struct pecos_region *region);
 int pecos_region_own_cuts(struct pecos_region *region, struct file *file);
 int pecos_region_add_writer(struct pecos_region *region);
 void pecos_region_remove_writer(struct pecos_region *region, struct file *file);
