@@ -116,23 +116,14 @@ static struct pecos_ep_cut copy; /* too large for the stack */
 
 void pecos_ep_cut_write(const struct pecos_stop *stop, enum pecos_outcome outcome)
 {
-	struct pecos_record record = { .offset = PECOS_EP_CUT_OFFSET, .size = sizeof(copy) };
-	unsigned int i;
-
 	if (!stop->pool)
 		return;
-	/* A word that cannot be read counts as no record. */
-	pecos_word_read(stop->pool, record.offset, &record.generation);
 	memset(&copy, 0, sizeof(copy));
-	memcpy(copy.magic, PECOS_EP_CUT_MAGIC, sizeof(copy.magic));
-	copy.version = PECOS_EP_CUT_VERSION;
-	for (i = 0; i < PECOS_SUPERBLOCK_COPIES; i++)
-		copy.state_generations[i] = pecos_state_generation(stop->pool, i);
 	copy.cut_id = stop->cut_id;
 	memcpy(copy.slots_behind, stop->slots_behind, sizeof(copy.slots_behind));
 	copy.report = stop->report;
 	copy.report.outcome = outcome;
-	pecos_record_commit(stop->pool, &record, &copy);
+	pecos_ep_cut_commit(stop->pool, &copy);
 }
 
 /* Whether the pool is still the one that this kernel left, untouched. */
@@ -145,7 +136,6 @@ void pecos_ep_cut_erase(struct pecos_stop *stop)
 {
 	if (!stop->pool)
 		return;
-	pecos_word_write(stop->pool, PECOS_EP_CUT_OFFSET, PECOS_NO_RECORD);
-	pecos_fence(stop->pool);
+	pecos_ep_cut_revoke(stop->pool);
 	stop->pool = NULL;
 }

@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: MIT
 #include "tests/crash/pool/episode.hpp"
 
+#include "kmod/sng/ep_cut.h"
+#include "pool/core_medium.hpp"
 #include "tests/crash/pool/mortal_medium.hpp"
 #include "tests/support/sample_pool.hpp"
 
@@ -55,6 +57,8 @@ private:
                 return reformat(dice);
             case Action::damage_a_copy:
                 return damage_a_copy(dice);
+            case Action::stop:
+                return stop(dice);
             case Action::kill_soon:
                 return medium_.kill_at(1 + dice() % 6, dice() % 4 != 0);
             case Action::fail_soon:
@@ -138,7 +142,7 @@ private:
                                         {*pool_, pool_->region(name), reference_, clock_}, dice);
     }
 
-    /// Whoever formats, or damages a copy, is neither killed nor meets a fault meanwhile.
+    /// Whoever formats, stops, or damages a copy is neither killed nor meets a fault meanwhile.
     void call_off_trouble(Dice& dice) {
         medium_.kill_at(0, false);
         if (failure_armed_)
@@ -166,6 +170,35 @@ private:
         model_.stream(place, std::as_bytes(std::span("damaged")));
         model_.fence();
         restart(dice, false);
+    }
+
+    /// The record of a Stop must count from its commit until tasks run on, or the pool is opened.
+    void stop(Dice& dice) {
+        call_off_trouble(dice);
+        pecos_medium host(model_);
+        pecos_ep_cut cut{};
+        // The module commits it after the regions, and again after the devices.
+        for (int commit = 0; commit < 2; ++commit) {
+            cut.cut_id = 2 * clock_ + commit;
+            host.check(pecos_ep_cut_commit(&host, &cut));
+            require_ep_cut(cut.cut_id, dice);
+        }
+        if (dice() % 2 == 0)
+            host.check(pecos_ep_cut_revoke(&host));
+        else
+            restart(dice, true);
+        require_ep_cut(std::nullopt, dice);
+    }
+
+    void require_ep_cut(std::optional<std::uint64_t> id, Dice& dice) const {
+        model_.visit_crash_images(dice(), 8, [&](const media::CrashImage& image) {
+            media::ModelMedium after_crash(image);
+            pecos_medium host(after_crash);
+            pecos_ep_cut cut{};
+            if (id != (pecos_ep_cut_read(&host, &cut) ? std::optional(cut.cut_id) : std::nullopt))
+                throw Violation(id ? "the record of a Stop is lost"
+                                   : "the record of a Stop outlasts it");
+        });
     }
 
     void require_latched() {

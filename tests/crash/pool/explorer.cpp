@@ -38,7 +38,8 @@ std::vector<test::Site> persistence_sites() {
     const std::set<std::string> hosts{"kmod/core/host.h", "kmod/medium.c",
                                       "lib/pool/core_medium.cpp"};
     std::vector<test::Site> sites;
-    for (const char* folder : {"kmod/core", "kmod/epoch", "lib/pool", "lib/region", "daemon"}) {
+    for (const char* folder :
+         {"kmod/core", "kmod/epoch", "kmod/sng", "lib/pool", "lib/region", "daemon"}) {
         for (const test::Site& site : test::sites_in(folder)) {
             if (!site.is_raw)
                 sites.push_back(site);

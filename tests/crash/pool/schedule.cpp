@@ -12,7 +12,7 @@ Schedule draw_schedule(std::uint64_t seed) {
     // Each letter as often as it should come. Some schedules are mostly epochs, others mostly
     // upkeep.
     constexpr std::string_view epochs = "wwwwwwwwwwwwwwuuuuuupppssdafhkrgKKP";
-    constexpr std::string_view upkeep = "wwwwwuuupccixxgmkaaffrKKKKEPDF";
+    constexpr std::string_view upkeep = "wwwwwuuupccixxgmkaaffrKKKKEPDFS";
     std::mt19937_64 random(seed);
     const std::string_view letters = random() % 2 == 0 ? epochs : upkeep;
 

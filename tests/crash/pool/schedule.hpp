@@ -24,6 +24,7 @@ enum class Action : char {
     free_log = 'f',
     shed = 'h',
     rewind = 'r',
+    stop = 'S',
     reformat = 'F',
     damage_a_copy = 'D',
     kill_soon = 'K',  ///< the process dies a few writes from now, and the caches live on
