@@ -41,6 +41,11 @@ static inline void pecos_end_phase(struct pecos_stop *stop, enum pecos_phase pha
 	stop->phase_began = now;
 }
 
+static inline bool pecos_is_frozen(const struct task_struct *task)
+{
+	return READ_ONCE(task->__state) & TASK_FROZEN;
+}
+
 /* node.c */
 int pecos_power_init(void);
 void pecos_power_exit(void);
@@ -69,6 +74,13 @@ void pecos_stop_and_go(struct pecos_stop *stop);
 __printf(1, 2) void pecos_unwind(const char *format, ...);
 bool pecos_is_unwinding(void);
 void pecos_forget_unwinding(void);
+
+/* thaw.c */
+int pecos_thaw_init(void);
+void pecos_thaw_exit(void);
+/* Around one suspend, on the thread that calls it. */
+void pecos_order_next_thaw(void);
+void pecos_thaw_is_over(void);
 
 /* devices.c */
 int pecos_devices_init(void);

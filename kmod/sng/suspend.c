@@ -51,7 +51,7 @@ static void on_patience_lost(struct timer_list *timer)
 
 	rcu_read_lock();
 	for_each_process_thread(process, task)
-		if (freezing(task) && !(READ_ONCE(task->__state) & TASK_FROZEN))
+		if (freezing(task) && !pecos_is_frozen(task))
 			pecos_unwind("task %s (%d) is stuck in the kernel", task->comm, task->pid);
 	rcu_read_unlock();
 	pecos_unwind("the kernel's own work did not come to rest in time");
@@ -173,7 +173,9 @@ static int try_to_stop(void)
 	int err;
 
 	mod_timer(&patience_timer, jiffies + nsecs_to_jiffies(stop->settings.patience_ns) + 1);
+	pecos_order_next_thaw();
 	err = pm_suspend(PM_SUSPEND_TO_IDLE);
+	pecos_thaw_is_over();
 	if (del_timer_sync(&patience_timer))
 		pecos_end_phase(stop, PECOS_PHASE_DRIVE_TO_IDLE);
 	return err;
@@ -208,9 +210,15 @@ void pecos_stop_and_go(struct pecos_stop *under_way)
 
 int pecos_suspend_init(void)
 {
+	int err = pecos_thaw_init();
+
+	if (err)
+		return err;
 	anchor = root_device_register("pecos-stop");
-	if (IS_ERR(anchor))
+	if (IS_ERR(anchor)) {
+		pecos_thaw_exit();
 		return PTR_ERR(anchor);
+	}
 	dev_pm_domain_set(anchor, &anchor_domain);
 	register_pm_notifier(&suspend_notifier);
 	/* Or else each Stop would begin by patching the kernel's text on every core. */
@@ -223,4 +231,5 @@ void pecos_suspend_exit(void)
 	static_branch_dec(&freezer_active);
 	unregister_pm_notifier(&suspend_notifier);
 	root_device_unregister(anchor);
+	pecos_thaw_exit();
 }

@@ -32,6 +32,13 @@ protected:
         return fmt::format("echo {} >/sys/module/pecos_faults/parameters/{}", value, fault);
     }
 
+    /// It turns back by itself at that depth.
+    static std::string ordinary_suspend(const char* depth) {
+        return fmt::format(R"(set -e; echo 0 >/sys/module/suspend/parameters/pm_test_delay
+cd /sys/power; echo {} >pm_test; echo freeze >state; echo none >pm_test)",
+                           depth);
+    }
+
     void expect_unwound(const std::string& why) {
         const vm::CommandState ended = vm.run("pecos stop");
         EXPECT_EQ(ended.status, 1);
@@ -69,6 +76,20 @@ TEST_F(Stop, ATestTimesEachPhaseAndDevice) {
     EXPECT_EQ(stop.at("slowest_devices").at(0).at("stop_ns"), slowest);
     EXPECT_THAT(vm.check("pecos status"), AllOf(HasSubstr("Drive-to-Idle"), HasSubstr("virtio-pci"),
                                                 HasSubstr("fitted the hold-up time")));
+}
+
+TEST_F(Stop, ThawsKernelThreadsBeforeAnyUserTaskRuns) {
+    const std::string early_runs = "cat /sys/module/pecos_faults/parameters/early_runs";
+    vm.check(setting("watch_thaw", "1"));
+    EXPECT_EQ(vm.check("for round in 1 2 3; do pecos stop --test >/dev/null; done; " + early_runs),
+              "0\n");
+
+    // The control: after an ordinary suspend it is a race.
+    int rounds = 0;
+    while (rounds < 20 && vm.check(ordinary_suspend("freezer") + "; " + early_runs) == "0\n")
+        ++rounds;
+    EXPECT_LT(rounds, 20);
+    vm.check(setting("watch_thaw", "0"));
 }
 
 TEST_F(Stop, UnwindsWhenADriverRefuses) {
@@ -152,8 +173,7 @@ TEST_F(Stop, RefusesBadCallsAndOtherUsers) {
 TEST_F(Stop, LeavesTheButtonAndOrdinarySuspendAlone) {
     const Json before = rig.status().at("stop_and_go").at("stops");
     vm.press_power_button();
-    vm.check(R"(set -e; echo 0 >/sys/module/suspend/parameters/pm_test_delay; cd /sys/power
-echo platform >pm_test; echo freeze >state; echo none >pm_test)");
+    vm.check(ordinary_suspend("platform"));
     EXPECT_EQ(rig.status().at("stop_and_go").at("stops"), before);
 }
 

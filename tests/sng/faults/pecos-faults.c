@@ -4,12 +4,16 @@
  *   mains	whether the machine's one power supply is online
  *   trouble	what its driver does once, at the next suspend
  *   stick	writing keeps the writer in the kernel for that many milliseconds
+ *   watch_thaw	whether to count, in early_runs, user tasks that run while a kernel thread is frozen
  */
 #include <linux/delay.h>
+#include <linux/freezer.h>
+#include <linux/kthread.h>
 #include <linux/module.h>
 #include <linux/platform_device.h>
 #include <linux/power_supply.h>
 #include <linux/suspend.h>
+#include <linux/tracepoint.h>
 
 static struct platform_device *device;
 static struct power_supply *supply;
@@ -35,6 +39,73 @@ static int stick(const char *text, const struct kernel_param *parameter)
 	return err;
 }
 
+static struct task_struct *bystander;
+static unsigned int early_runs;
+
+static int stand_by(void *unused)
+{
+	set_freezable();
+	while (!kthread_freezable_should_stop(NULL))
+		schedule_timeout_interruptible(HZ);
+	return 0;
+}
+
+static bool bystander_is_frozen(void)
+{
+	return READ_ONCE(bystander->__state) & TASK_FROZEN;
+}
+
+/* It is the youngest task, and so the last to thaw. This gives the others time to run first. */
+static void on_waking(void *unused, struct task_struct *task)
+{
+	if (task == bystander && bystander_is_frozen() && (current->flags & PF_SUSPEND_TASK))
+		mdelay(200);
+}
+
+static void on_switch(void *unused, bool preempted, struct task_struct *from,
+		      struct task_struct *to, unsigned int state)
+{
+	if (!(to->flags & (PF_KTHREAD | PF_SUSPEND_TASK)) && bystander_is_frozen())
+		early_runs++;
+}
+
+static void set_probe(struct tracepoint *tracepoint, void *on)
+{
+	void *probe = NULL;
+
+	if (!strcmp(tracepoint->name, "sched_waking"))
+		probe = on_waking;
+	if (!strcmp(tracepoint->name, "sched_switch"))
+		probe = on_switch;
+	if (probe && *(bool *)on)
+		tracepoint_probe_register(tracepoint, probe, NULL);
+	else if (probe)
+		tracepoint_probe_unregister(tracepoint, probe, NULL);
+}
+
+static int watch_thaw(const char *text, const struct kernel_param *parameter)
+{
+	static bool watching;
+	bool on;
+
+	if (kstrtobool(text, &on) || on == watching)
+		return -EINVAL;
+	if (on) {
+		bystander = kthread_run(stand_by, NULL, "bystander");
+		if (IS_ERR(bystander))
+			return PTR_ERR(bystander);
+	}
+	for_each_kernel_tracepoint(set_probe, &on);
+	if (!on) {
+		tracepoint_synchronize_unregister();
+		kthread_stop(bystander);
+	}
+	watching = on;
+	return 0;
+}
+
+module_param_call(watch_thaw, watch_thaw, NULL, NULL, 0200);
+module_param(early_runs, uint, 0400);
 module_param_call(mains, set_mains, NULL, NULL, 0200);
 module_param_call(stick, stick, NULL, NULL, 0200);
 module_param_string(trouble, trouble, sizeof(trouble), 0600);
