@@ -13,6 +13,8 @@
 struct listener {
 	struct list_head link;
 	unsigned long answered; /* the sequence number of a Stop */
+	pid_t process;
+	bool is_last;
 };
 
 static DEFINE_SPINLOCK(listeners_lock);
@@ -39,13 +41,41 @@ bool pecos_listeners_are_ready(void)
 	return ready;
 }
 
-static long start_listening(struct listener *listener)
+/* Whether the same process has a listener of the other turn that has yet to answer. */
+static bool sibling_owes_answer(const struct listener *listener)
+{
+	const struct listener *other;
+	bool owes = false;
+
+	spin_lock(&listeners_lock);
+	list_for_each_entry(other, &listeners, link)
+		owes |= other->process == listener->process &&
+			other->is_last != listener->is_last && owes_answer(other);
+	spin_unlock(&listeners_lock);
+	return owes;
+}
+
+static bool has_turn(const struct listener *listener)
+{
+	return owes_answer(listener) && !(listener->is_last && sibling_owes_answer(listener));
+}
+
+/* After @listener has answered, or has left the list. */
+static void pass_turn(const struct listener *listener)
+{
+	if ((pecos_stop_sequence() & 1) && !listener->is_last && sibling_owes_answer(listener))
+		wake_up_all(&pecos_power_wait);
+}
+
+static long start_listening(struct listener *listener, bool is_last)
 {
 	long err = 0;
 
 	spin_lock(&listeners_lock);
 	if (list_empty(&listener->link)) {
 		if (listener_count < MOST_LISTENERS) {
+			listener->process = task_tgid_nr(current);
+			listener->is_last = is_last;
 			list_add(&listener->link, &listeners);
 			listener_count++;
 		} else {
@@ -68,6 +98,7 @@ static long answer_warning(struct listener *listener)
 	unsigned long sequence = pecos_stop_sequence();
 
 	WRITE_ONCE(listener->answered, sequence);
+	pass_turn(listener);
 	return sequence & 1 ? sleep_through(sequence) : 0;
 }
 
@@ -122,7 +153,8 @@ static long power_ioctl(struct file *file, unsigned int command, unsigned long a
 	case PECOS_POWER_DEVICE:
 		return report_device(argument);
 	case PECOS_POWER_LISTEN:
-		return start_listening(file->private_data);
+	case PECOS_POWER_LISTEN_LAST:
+		return start_listening(file->private_data, command == PECOS_POWER_LISTEN_LAST);
 	case PECOS_POWER_READY:
 		return answer_warning(file->private_data);
 	case PECOS_POWER_CONFIGURE:
@@ -139,7 +171,7 @@ static long power_ioctl(struct file *file, unsigned int command, unsigned long a
 static __poll_t power_poll(struct file *file, poll_table *table)
 {
 	poll_wait(file, &pecos_power_wait, table);
-	return owes_answer(file->private_data) ? EPOLLIN : 0;
+	return has_turn(file->private_data) ? EPOLLIN : 0;
 }
 
 static int power_open(struct inode *inode, struct file *file)
@@ -162,6 +194,7 @@ static int power_release(struct inode *inode, struct file *file)
 		listener_count--;
 	list_del(&listener->link);
 	spin_unlock(&listeners_lock);
+	pass_turn(listener);
 	kfree(listener);
 	return 0;
 }

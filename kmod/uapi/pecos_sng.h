@@ -166,6 +166,11 @@ struct pecos_device_query {
 #define PECOS_POWER_LISTEN _IO(PECOS_IOC_MAGIC, 0x82)
 /* Lets the Stop proceed, and sleeps until the machine runs on. Does nothing without a warning. */
 #define PECOS_POWER_READY _IO(PECOS_IOC_MAGIC, 0x83)
+/*
+ * As LISTEN, but POLLIN comes only once the other listeners of the calling process have answered.
+ * The library holds sections off this way, after a program's own last writes.
+ */
+#define PECOS_POWER_LISTEN_LAST _IO(PECOS_IOC_MAGIC, 0x87)
 
 /* With CAP_SYS_BOOT; EPERM otherwise. */
 

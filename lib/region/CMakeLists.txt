@@ -4,7 +4,7 @@ pecos_library(pecos_region
     SOURCES address_range.cpp api.cpp buffered_engine.cpp c_api.cpp checkpointer.cpp compare_tracker.cpp
             device.cpp direct_engine.cpp fault_tracker.cpp file_store.cpp heap.cpp notifier.cpp
             open_region.cpp output_gate.cpp overflow_guard.cpp power_warning.cpp registry.cpp
-            section_gate.cpp served_store.cpp
+            section_gate.cpp served_store.cpp stop_hold.cpp
     LINKS pecos_control)
 
 # A section is a few instructions, which calls through the PLT would double.

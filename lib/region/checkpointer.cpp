@@ -22,6 +22,11 @@ std::chrono::nanoseconds doubled(std::chrono::nanoseconds patience) {
     return std::min<std::chrono::nanoseconds>(2 * patience, most_patience);
 }
 
+std::unique_ptr<StopHold> listen_for_stops() {
+    auto warning = PowerWarning::listen(PowerWarning::Turn::last);
+    return warning ? std::make_unique<StopHold>(std::move(*warning)) : nullptr;
+}
+
 }  // namespace
 
 Checkpointer::Checkpointer(Engine& engine, SectionGate& gate, Notifier& notifier,
@@ -32,6 +37,7 @@ Checkpointer::Checkpointer(Engine& engine, SectionGate& gate, Notifier& notifier
       epoch_length_(epoch_length),
       executing_(notifier.persisted() + 1),
       stop_signal_(::eventfd(0, EFD_CLOEXEC), "an eventfd"),
+      stop_hold_(listen_for_stops()),
       timer_(start_quiet_thread("pecos-cut", [this] { keep_time(); })) {}
 
 Checkpointer::~Checkpointer() {
@@ -48,23 +54,20 @@ Epoch Checkpointer::observe_epoch() {
     return epoch;
 }
 
-bool Checkpointer::try_checkpoint(Epoch wanted, Clock::duration patience) {
-    const std::lock_guard lock(checkpoint_mutex_);
-    if (notifier_.persisted() >= wanted)
-        return true;
+bool Checkpointer::capture() {
+    const bool captured = engine_.capture(observed_ >= executing_);
+    executing_ += captured;
+    return captured;
+}
+
+void Checkpointer::persist() {
+    engine_.persist();
+    notifier_.announce(executing_ - 1);
+}
+
+void Checkpointer::fail_with_current_exception() {
     try {
-        const auto start = Clock::now();
-        if (!gate_.close(patience))
-            return false;
-        const bool captured = engine_.capture(observed_ >= executing_);
-        executing_ += captured;
-        gate_.open();
-        if (captured) {
-            record_pause(Clock::now() - start);
-            engine_.persist();
-            notifier_.announce(executing_ - 1);
-        }
-        return true;
+        throw;
     } catch (const Error& error) {
         gate_.fail(error);
     } catch (const std::exception& error) {
@@ -73,7 +76,59 @@ bool Checkpointer::try_checkpoint(Epoch wanted, Clock::duration patience) {
     gate_.open();
     notifier_.announce_failure();
     gate_.throw_if_failed();
-    return false;
+}
+
+bool Checkpointer::try_checkpoint(Epoch wanted, Clock::duration patience) {
+    { const std::lock_guard after_any_last_cut(turnstile_); }
+    const std::lock_guard lock(checkpoint_mutex_);
+    if (notifier_.persisted() >= wanted)
+        return true;
+    try {
+        const auto start = Clock::now();
+        if (!gate_.close(patience))
+            return false;
+        const bool captured = capture();
+        gate_.open();
+        if (captured) {
+            record_pause(Clock::now() - start);
+            persist();
+        }
+    } catch (const std::exception&) {
+        fail_with_current_exception();
+    }
+    return true;
+}
+
+bool Checkpointer::try_last_cut(Clock::duration patience) {
+    const std::lock_guard first_in_line(turnstile_);
+    const std::lock_guard lock(checkpoint_mutex_);
+    bool answered = false;
+    try {
+        const auto start = Clock::now();
+        if (!gate_.close(patience))
+            return false;
+        {
+            const StopHold::Closed closed(*stop_hold_);
+            if (capture()) {
+                record_pause(Clock::now() - start);
+                persist();
+            }
+            // Shorter, so that it gives way while the region that it holds up is still closing.
+            answered = closed.sleep_through_stop(patience / 4);
+        }
+        gate_.open();
+    } catch (const std::exception&) {
+        fail_with_current_exception();
+    }
+    return answered;
+}
+
+void Checkpointer::take_last_cut() {
+    for (std::chrono::nanoseconds patience = first_patience;
+         !stopping_ && stop_hold_->warning().is_pending() && !try_last_cut(patience);
+         patience = doubled(patience))
+        // Just long enough to let those through that were held off.
+        std::this_thread::sleep_for(patience / 20);
 }
 
 Epoch Checkpointer::sync() {
@@ -86,13 +141,17 @@ Epoch Checkpointer::sync() {
 }
 
 bool Checkpointer::sleep_until(Clock::time_point time, bool listen) {
-    std::array<pollfd, 2> watched{{{stop_signal_.get(), POLLIN, 0},
-                                   {listen ? engine_.urgency_descriptor() : -1, POLLRDBAND, 0}}};
+    std::array<pollfd, 3> watched{
+        {{stop_signal_.get(), POLLIN, 0},
+         {listen ? engine_.urgency_descriptor() : -1, POLLRDBAND, 0},
+         {stop_hold_ ? stop_hold_->warning().descriptor() : -1, POLLIN, 0}}};
     const std::int64_t left =
         std::max<std::int64_t>(std::chrono::nanoseconds(time - Clock::now()).count(), 0);
     const timespec timeout{left / 1'000'000'000, left % 1'000'000'000};
-    return ::ppoll(watched.data(), watched.size(), &timeout, nullptr) > 0 &&
-           watched[1].revents != 0;
+    ::ppoll(watched.data(), watched.size(), &timeout, nullptr);
+    if ((watched[2].revents & POLLIN) != 0)
+        take_last_cut();
+    return watched[1].revents != 0;
 }
 
 void Checkpointer::keep_time() {
@@ -102,7 +161,7 @@ void Checkpointer::keep_time() {
         for (;;) {
             const bool urgent = sleep_until(last_tick + epoch_length_, true);
             if (stopping_)
-                return;
+                break;
             last_tick = Clock::now();
             if (!gate_.take_activity() && !urgent && observed_ < executing_ &&
                 last_tick - last_look < idle_look_period)
@@ -116,6 +175,7 @@ void Checkpointer::keep_time() {
     } catch (const Error&) {
         // The gate has the reason, and gives it to whoever next uses the region.
     }
+    stop_hold_.reset();
 }
 
 void Checkpointer::record_pause(Clock::duration pause) {

@@ -4,10 +4,12 @@
 #include "region/engine.hpp"
 #include "region/notifier.hpp"
 #include "region/section_gate.hpp"
+#include "region/stop_hold.hpp"
 
 namespace pecos::region {
 
-/// Cuts a region between sections, by the clock and on request, and persists each epoch.
+/// Cuts a region between sections, by the clock, on request and at a power warning, and persists
+/// each epoch.
 class Checkpointer {
 public:
     Checkpointer(Engine& engine, SectionGate& gate, Notifier& notifier,
@@ -26,10 +28,19 @@ private:
     using Clock = std::chrono::steady_clock;
 
     void keep_time();
-    /// Returns whether the engine asks for a cut.
+    /// Sees to a power warning meanwhile. Returns whether the engine asks for a cut.
     bool sleep_until(Clock::time_point time, bool listen);
     /// Returns early once `wanted` is persisted, and false if open sections outlast `patience`.
     bool try_checkpoint(Epoch wanted, Clock::duration patience);
+    /// Until it succeeds or the Stop is over.
+    void take_last_cut();
+    /// As try_checkpoint(), but sections stay held off until the machine runs on.
+    bool try_last_cut(Clock::duration patience);
+    /// With the gate closed. Returns whether there is an epoch to persist.
+    bool capture();
+    void persist();
+    /// Fails the region with the exception that is being handled, and throws.
+    void fail_with_current_exception();
     void record_pause(Clock::duration pause);
 
     Engine& engine_;
@@ -38,6 +49,8 @@ private:
     const std::chrono::nanoseconds epoch_length_;
     std::atomic<Epoch> executing_;
     std::atomic<Epoch> observed_ = 0;
+    /// Taken first, so that a stream of sync() calls cannot starve the last cut.
+    std::mutex turnstile_;
     std::mutex checkpoint_mutex_;
 
     mutable std::mutex statistics_mutex_;
@@ -45,6 +58,8 @@ private:
 
     std::atomic<bool> stopping_ = false;
     FileDescriptor stop_signal_;
+    /// Without the module there is none. It goes when the timer's thread does.
+    std::unique_ptr<StopHold> stop_hold_;
     std::thread timer_;
 };
 

@@ -18,11 +18,17 @@ namespace pecos::region {
 /// A forked child that keeps the descriptor keeps the Stop waiting too; exec closes it.
 class PowerWarning {
 public:
+    /// One that is `last` hears of a Stop only once the others of this process have answered.
+    enum class Turn { first, last };
+
     /// Nothing if there is no module, or it cannot be reached: no program may depend on a warning.
-    static std::optional<PowerWarning> listen();
+    static std::optional<PowerWarning> listen(Turn turn = Turn::first);
 
     /// Gives POLLIN from a warning until ready(), or until that Stop is over.
     [[nodiscard]] int descriptor() const { return node_.get(); }
+    [[nodiscard]] const FileDescriptor& file() const { return node_; }
+    /// Whether descriptor() gives POLLIN now.
+    [[nodiscard]] bool is_pending() const;
     /// Lets the Stop proceed, and sleeps until the machine runs on, which it may never do. Only a
     /// fatal signal ends the sleep. Returns at once if no Stop is under way.
     void ready() const;

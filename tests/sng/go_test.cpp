@@ -1,10 +1,10 @@
 // SPDX-License-Identifier: MIT
 // What follows a Stop: a resume, or a cold boot with its reason.
-#include <fcntl.h>
 #include <fmt/chrono.h>
 
 #include "kmod/sng/boot_area.h"
 #include "tests/sng/campaign.hpp"
+#include "tests/sng/peek.hpp"
 #include "tests/support/testing.hpp"
 
 namespace pecos::sng {
@@ -12,22 +12,6 @@ namespace {
 
 using ::testing::HasSubstr;
 
-template <typename Value>
-Value peek(const vm::Vm& vm, const char* file, std::uint64_t offset) {
-    Value value{};
-    FileDescriptor::open(vm.file(file), O_RDONLY)
-        .read_at(offset, std::as_writable_bytes(std::span(&value, 1)));
-    return value;
-}
-
-template <typename Value>
-void poke(const vm::Vm& vm, const char* file, std::uint64_t offset, const Value& value) {
-    FileDescriptor::open(vm.file(file), O_WRONLY)
-        .write_at(offset, std::as_bytes(std::span(&value, 1)));
-}
-
-/// Where the pool starts in the NVDIMM.
-constexpr std::uint64_t pool_start = 2 * MiB;
 constexpr std::uint64_t block_address = PECOS_BOOT_AREA + offsetof(pecos_boot_area, block);
 
 TEST(Go, SurvivesAHandfulOfCuts) {
@@ -130,70 +114,6 @@ TEST(Go, TheLoaderRefusesWhatItCannotTrust) {
                  "memory-backend-file,id=ram,share=on,size=512M,mem-path=" + vm.file("ram")});
         }),
         PECOS_COLD_STALE);
-}
-
-/// On ordinary RAM only the pool shows that the Stop is complete.
-void wait_for_ep_cut(vm::Vm& vm) {
-    const auto is_there = [&] {
-        const std::uint64_t record = pool_start + PECOS_EP_CUT_OFFSET;
-        const auto generation = peek<std::uint32_t>(vm, "nvdimm", record);
-        const auto cut = peek<pecos_ep_cut>(
-            vm, "nvdimm",
-            record + PECOS_RECORD_COPIES_OFFSET + generation % 2 * sizeof(pecos_ep_cut));
-        return generation != PECOS_NO_RECORD && cut.report.outcome == PECOS_OUTCOME_STOPPED;
-    };
-    for (int waits = 0; !is_there(); ++waits) {
-        ASSERT_LT(waits, 6000) << vm.console();
-        vm.let_run(std::chrono::milliseconds(10));
-    }
-}
-
-std::string start_of_region(Rig& rig, const std::string& name) {
-    return rig.vm.check("head -c 10 /dev/pecos/" + name + " | tr -d '\\0'");
-}
-
-TEST(Go, OnOrdinaryRamTheRegionsComeBack) {
-    vm::VmOptions options = persistent_machine("6.12", 2);
-    options.persistent_ram = false;
-    options.quick_reboots = true;
-    Rig rig(options, R"(button = true\ngrace = "2s")");
-    vm::Vm& vm = rig.vm;
-    EXPECT_EQ(rig.status().at("stop_and_go").at("go").at("code"), "not_set_up");
-    vm.check(
-        "for name in obedient stubborn job; do pecos region create $name --size 4K --epoch 10s; "
-        "done");
-
-    rig.start_load();
-    rig.start_role("section obedient");
-    rig.start_role("listen job");
-    vm.press_power_button();
-    wait_for_ep_cut(vm);
-    vm.cut_power();
-    EXPECT_TRUE(rig.expect_cold_boot().said_nothing_lost);
-    EXPECT_EQ(start_of_region(rig, "obedient"), "new");
-    EXPECT_EQ(start_of_region(rig, "job"), "last words");
-    EXPECT_THAT(vm.check("cat /tmp/pecosd.log"), HasSubstr("nothing was lost"));
-    EXPECT_THAT(vm.check("pecos status"), HasSubstr("followed by a cold boot"));
-
-    // The control: with no warning a write is lost, and the old record must not say otherwise.
-    rig.start_load();
-    vm.wait_for(vm.start("(printf unwarned; echo ready >&2; sleep 99) >/dev/pecos/job"), "ready");
-    vm.cut_power();
-    EXPECT_FALSE(rig.expect_cold_boot().found_ep_cut);
-    EXPECT_EQ(start_of_region(rig, "job"), "last words");
-
-    rig.start_load();
-    rig.start_role("section stubborn");
-    vm.check("pecos stop --test");
-    vm.press_power_button();
-    wait_for_ep_cut(vm);
-    vm.cut_power();
-    const Rig::ColdBoot behind = rig.expect_cold_boot();
-    EXPECT_TRUE(behind.found_ep_cut);
-    EXPECT_FALSE(behind.said_nothing_lost);
-    EXPECT_EQ(behind.steps_lost, 0U);
-    EXPECT_EQ(start_of_region(rig, "stubborn"), "old");
-    EXPECT_THAT(vm.check("cat /tmp/pecosd.log"), HasSubstr("\"stubborn\" had an open section"));
 }
 
 }  // namespace

@@ -21,8 +21,8 @@ vm::VmOptions persistent_machine(const std::string& kernel, unsigned cpus) {
             .network = true};
 }
 
-Rig::Rig(vm::VmOptions options, std::string power)
-    : vm(std::move(options)), power_(std::move(power)) {
+Rig::Rig(vm::VmOptions options, std::string power_settings)
+    : vm(std::move(options)), power(std::move(power_settings)) {
     vm.boot();
     vm.check("pecos pool create /dev/dax0.0");
     start_services();
@@ -38,7 +38,7 @@ printf '[power]\n{}\n' >/tmp/pecosd.toml
 pecosd --config /tmp/pecosd.toml >/tmp/pecosd.log 2>&1 &
 until grep -q ready: /tmp/pecosd.log; do kill -0 $! || cat /tmp/pecosd.log /failed; sleep 0.05; done
 for cpu in $(seq {}); do echo 1 >/sys/devices/system/cpu/cpu$cpu/online; done)",
-                         power_, vm.options().cpus - 1));
+                         power, vm.options().cpus - 1));
 }
 
 Json Rig::status() {
@@ -96,14 +96,13 @@ void Rig::expect_resume(std::chrono::seconds clock_ahead) {
     expect_same_machine(clock_ahead);
 }
 
-/// Before recovery, the NVDIMM's file has every store that the guest made.
-std::uint64_t Rig::last_stored_step() {
+std::uint64_t Rig::last_stored_step(std::uint64_t mark) {
     const auto nvdimm = FileDescriptor::open(vm.file("nvdimm"), O_RDONLY);
     std::uint64_t last = 0;
     for (std::uint64_t offset = 0; offset < vm.options().nvdimm; offset += 4096) {
         StepPage page{};
         nvdimm.read_at(offset, std::as_writable_bytes(std::span(&page, 1)));
-        if (page.mark == step_mark(boots_))
+        if (page.mark == mark)
             last = std::max(last, page.step);
     }
     return last;
@@ -122,7 +121,7 @@ std::uint64_t Rig::recovered_step() {
 }
 
 Rig::ColdBoot Rig::expect_cold_boot() {
-    const std::uint64_t stored = last_stored_step();
+    const std::uint64_t stored = last_stored_step(step_mark(boots_));
     vm.boot();
     if (vm.run("[ -e /tmp/load-board ]").status == 0)
         fail(ErrorKind::failed, "the machine resumed");

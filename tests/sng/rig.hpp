@@ -14,10 +14,11 @@ vm::VmOptions persistent_machine(const std::string& kernel, unsigned cpus);
 /// A minimal guest with pecosd, and an oracle on the host. Each check throws if it fails.
 class Rig {
 public:
-    /// `power` is the [power] section of pecosd's settings.
-    explicit Rig(vm::VmOptions options, std::string power = "button = true");
+    explicit Rig(vm::VmOptions options, std::string power_settings = "button = true");
 
     vm::Vm vm;
+    /// The [power] section of pecosd's settings, which each cold boot reads.
+    std::string power;
 
     Json status();
     /// Starts a role of sng-guest that runs on, and waits until it is ready.
@@ -33,6 +34,9 @@ public:
     /// The same of a machine that has kept its power.
     void expect_same_machine(std::chrono::seconds clock_ahead = {});
 
+    /// Before recovery, the NVDIMM's file has every store that the guest made.
+    std::uint64_t last_stored_step(std::uint64_t mark);
+
     struct ColdBoot {
         std::string reason;
         bool found_ep_cut = false;
@@ -46,10 +50,8 @@ public:
 private:
     void start_services();
     std::string identity();
-    std::uint64_t last_stored_step();
     std::uint64_t recovered_step();
 
-    std::string power_;
     std::uint64_t boots_ = 0;
     std::string identity_;
     std::uint64_t synced_step_ = 0;

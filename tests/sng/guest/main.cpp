@@ -14,6 +14,7 @@
 #include "region/device.hpp"
 #include "support/fail.hpp"
 #include "support/units.hpp"
+#include "tests/sng/guest/counter.hpp"
 #include "tests/sng/guest/load.hpp"
 #include "tests/sng/steps.hpp"
 
@@ -151,6 +152,8 @@ int main(int argc, char** argv) {
         const std::map<std::string, int (*)(Argument)> roles{
             {"load", [](Argument boot) { return run_load(std::stoull(boot)); }},
             {"report", [](Argument) { return report_load(); }},
+            {"count", [](Argument mark) { return count_in_sections(std::stoull(mark)); }},
+            {"counts", [](Argument) { return print_counts(); }},
             {"steps", print_steps},
             {"section", hold_section},
             {"listen", write_at_warning},
