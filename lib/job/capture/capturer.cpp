@@ -1,6 +1,9 @@
 // SPDX-License-Identifier: MIT
 #include "job/capture/capturer.hpp"
 
+#include <sys/syscall.h>
+#include <sys/wait.h>
+
 #include "job/capture/descriptors.hpp"
 #include "job/capture/family_plan.hpp"
 #include "support/text.hpp"
@@ -9,7 +12,7 @@ namespace pecos::job {
 namespace {
 
 // Fields of /proc/PID/stat.
-constexpr std::size_t exit_signal_field = 38, exit_status_field = 52;
+constexpr std::size_t exit_signal_field = 38;
 /// In the order of prctl_mm_map. The end of the heap is not among them, and is filled in later.
 constexpr std::array<std::size_t, 11> layout_fields{26, 27, 45, 46, 47, 47, 28, 48, 49, 50, 51};
 
@@ -33,7 +36,6 @@ ProcessState describe_zombie(pid_t pid, int parent, std::size_t depth) {
     zombie.group = status.id_at("NSpgid", depth);
     zombie.session = status.id_at("NSsid", depth);
     zombie.exit_signal = static_cast<int>(stat.field(exit_signal_field));
-    zombie.exit_status = stat.field(exit_status_field);
     zombie.name = stat.name();
     return zombie;
 }
@@ -49,8 +51,10 @@ Capturer::Capturer(Tracer& tracer, const Outside& outside, Staging& staging, pid
 
 void Capturer::take_over(const JobState& job, const std::map<int, pid_t>& machine_ids) {
     for (const ProcessState& process : job.processes) {
-        if (process.exit_status)
+        if (process.exit_status) {
+            note_exit(machine_ids.at(process.id), *process.exit_status);
             continue;
+        }
         Lineage& lineage = tracer_.processes().at(machine_ids.at(process.id));
         lineage.protection_keys = process.protection_keys;
         lineage.markings =
@@ -63,6 +67,7 @@ void Capturer::take_over(const JobState& job, const std::map<int, pid_t>& machin
                 1;
         spaces_.try_emplace(lineage.space, process.memory, true);
     }
+    last_id_at_start_ = job.last_id;
     files_.ledger.remember(job.files);
     for (const MemoryFile& file : job.memory_files) {
         if (file.linked)
@@ -104,6 +109,7 @@ ProcessState Capturer::describe_process(pid_t pid, Member& member) {
 
     ProcessState process;
     process.name = stat.name();
+    process.parent = init_pid;
     process.exit_signal =
         static_cast<int>((tid == pid ? stat : TaskStat::read(pid)).field(exit_signal_field));
     process.stopped = std::ranges::any_of(member.tasks, &Task::stopped);
@@ -117,34 +123,46 @@ ProcessState Capturer::describe_process(pid_t pid, Member& member) {
     // Before the stub runs, which such a filter might punish.
     if (status_of(tid).number("Seccomp_filters") != baseline_.seccomp_filters)
         refuse("it has a seccomp filter of its own");
-    const Stub stub = member.space->read_mappings(tracer_.waiter(), task);
+    const Stub& stub = member.stub.emplace(member.space->read_mappings(tracer_.waiter(), task));
     member.blanks = capture_threads(tracer_.waiter(), member.tasks, stub, baseline_, process);
     member.space->prepare_tracking(tracer_.waiter(), task, stub, tracking_);
     return process;
 }
 
-void Capturer::add_family(JobState& job, const std::map<pid_t, int>& job_ids) const {
-    std::map<int, int> parents;
+bool Capturer::has_unreported_stop(const Member& parent, int child) const {
+    Task& task = *parent.tasks[0];
+    Batch batch(parent.stub->data());
+    const std::uint64_t news = batch.room(sizeof(siginfo_t));
+    batch.add(SYS_waitid, P_PID, child, news, WSTOPPED | WNOHANG | WNOWAIT | __WALL, 0);
+    Errand errand(tracer_.waiter(), task.thread, *parent.stub, batch, task.met_job_control);
+    return errand.finish().get<siginfo_t>(news).si_pid != 0;
+}
+
+void Capturer::add_family(JobState& job, const std::map<pid_t, std::size_t>& places) {
+    std::map<pid_t, int> zombies;
     for (const auto& [pid, member] : members_) {
+        const int parent = job.processes[places.at(pid)].id;
         for (const Task* task : member.tasks) {
             for (const pid_t child : children_of(task->thread)) {
-                if (job_ids.contains(child))
-                    parents[job_ids.at(child)] = job_ids.at(pid);
-                else
-                    job.processes.push_back(
-                        describe_zombie(child, job_ids.at(pid), baseline_.depth));
+                if (!places.contains(child)) {
+                    if (!exit_statuses_.contains(child))
+                        postpone("it has a process that cannot be traced");
+                    job.processes.push_back(describe_zombie(child, parent, baseline_.depth));
+                    job.processes.back().exit_status = zombies[child] = exit_statuses_.at(child);
+                    continue;
+                }
+                ProcessState& process = job.processes[places.at(child)];
+                process.parent = parent;
+                process.stop_is_news = process.stopped && has_unreported_stop(member, process.id);
             }
         }
     }
     for (const pid_t child : children_of({init_, init_})) {
-        const auto stat = job_ids.contains(child) ? std::nullopt : TaskStat::try_read(child);
+        const auto stat = places.contains(child) ? std::nullopt : TaskStat::try_read(child);
         if (stat && !stat->is_zombie())
             postpone("it has a process that cannot be traced");
     }
-    for (ProcessState& process : job.processes) {
-        if (!process.exit_status)
-            process.parent = parents.try_emplace(process.id, init_pid).first->second;
-    }
+    exit_statuses_ = std::move(zombies);
     plan_family(job.processes);
 }
 
@@ -155,7 +173,7 @@ void Capturer::describe(JobState& job, const std::set<std::string>& reopened,
     files_.in_memory.begin_cut();
     DescriptorCensus descriptors(outside_, files_, baseline_.depth,
                                  restored_semaphores_ || tracer_.may_have_semaphores(), job);
-    std::map<pid_t, int> job_ids;
+    std::map<pid_t, std::size_t> places;
     for (auto& [pid, member] : members_) {
         ProcessState process = describe_process(pid, member);
         const Tracee& thread = member.tasks[0]->thread;
@@ -167,11 +185,12 @@ void Capturer::describe(JobState& job, const std::set<std::string>& reopened,
         process.program =
             files_.use_link(program, read_link(program), status, FileLedger::Access::mapped);
         member.space->describe(thread, tracer_.processes().at(pid), files_, process);
-        job_ids[pid] = process.id;
+        places[pid] = job.processes.size();
         job.processes.push_back(std::move(process));
     }
     descriptors.finish();
-    add_family(job, job_ids);
+    add_family(job, places);
+    job.last_id = static_cast<int>((last_id_at_start_ + tracer_.births()) % (1 << 22));
     job.memory_files = files_.in_memory.finish_cut(staging_);
     job.files = files_.ledger.finish_cut(reopened, staging_, to_sync);
     files_.end_cut();

@@ -17,6 +17,9 @@ public:
     /// For a job that has just been restored from `job`, with these ids on the machine.
     void take_over(const JobState& job, const std::map<int, pid_t>& machine_ids);
 
+    /// /proc does not always tell an ordinary user how a zombie has ended.
+    void note_exit(pid_t pid, int wait_status) { exit_statuses_[pid] = wait_status; }
+
     /// Fills in all but the pages. If it throws, as for what cannot be restored, nothing is lost.
     void describe(JobState& job, const std::set<std::string>& reopened, FilesToSync& to_sync);
     /// Stages the pages, and returns how many faults it took to find them. If it throws, or they do
@@ -33,12 +36,15 @@ private:
         /// Held, the main thread first.
         std::vector<Task*> tasks;
         AddressSpace* space = nullptr;
+        std::optional<Stub> stub = {};
         std::vector<Range> blanks = {};
     };
 
     void gather_members();
     ProcessState describe_process(pid_t pid, Member& member);
-    void add_family(JobState& job, const std::map<pid_t, int>& job_ids) const;
+    [[nodiscard]] bool has_unreported_stop(const Member& parent, int child) const;
+    /// `places` says where in `job` each process is.
+    void add_family(JobState& job, const std::map<pid_t, std::size_t>& places);
 
     Tracer& tracer_;
     const Outside& outside_;
@@ -51,6 +57,8 @@ private:
     std::map<std::uint64_t, AddressSpace> spaces_;
     std::map<pid_t, Member> members_;
     std::map<ObjectId, std::vector<std::uint64_t>> unchanged_;
+    std::map<pid_t, int> exit_statuses_;
+    int last_id_at_start_ = first_pid;
     bool restored_semaphores_ = false;
 };
 

@@ -38,7 +38,7 @@ bool JobFiles::is_scratch_path(const std::string& path) {
 
 FileRef JobFiles::use(FileKey& key, FileLedger::Access access, bool is_shared_mapping,
                       const std::function<SharedFile(const std::string&, bool)>& open) {
-    bool deleted = strip_deleted(key.path);
+    bool deleted = strip_deleted(key.path, key.inode);
     if (deleted && is_scratch_path(key.path)) {
         // sem_open() maps a file under one name, and then gives it another.
         for (const std::string& path : scratch_) {

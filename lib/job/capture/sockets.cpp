@@ -131,6 +131,15 @@ std::vector<std::string> unread_messages(const FileDescriptor& socket, const Soc
     return messages;
 }
 
+/// The kernel lets an empty message be peeked at only once, so the next cut needs a new one.
+void renew_messages(const FileDescriptor& socket, const SocketState& state,
+                    const FileDescriptor& sender) {
+    for (std::size_t left = state.messages.size(); left != 0; --left)
+        ::recv(socket.get(), nullptr, 0, MSG_DONTWAIT);
+    for (const std::string& message : state.messages)
+        ::send(sender.get(), message.data(), message.size(), MSG_DONTWAIT | MSG_NOSIGNAL);
+}
+
 struct UnixDiagnosis {
     int state = 0, backlog = 0, shutdown = 0;
     std::uint32_t peer = 0;
@@ -240,6 +249,10 @@ void SocketCensus::describe_unix(const FileDescriptor& socket, std::uint32_t ind
 void SocketCensus::describe_tcp(const FileDescriptor& socket, std::uint32_t index,
                                 SocketState& state) {
     const auto info = from_bytes<tcp_info>(socket_option(socket, SOL_TCP, TCP_INFO));
+    // Without this, what a crash leaves of its connections would block their port for a minute.
+    // It changes nothing for a socket that is in use.
+    if (const int on = 1; info.tcpi_state != TCP_CLOSE)
+        ::setsockopt(socket.get(), SOL_SOCKET, SO_REUSEADDR, &on, sizeof on);
     if (info.tcpi_state == TCP_LISTEN) {
         state.phase = Phase::listening;
         state.backlog = static_cast<int>(info.tcpi_sacked);
@@ -292,6 +305,13 @@ void SocketCensus::link_peers(std::vector<OpenFile>& files) {
         } else if (state.peer || connection.finished || is_datagram) {
             state.phase = Phase::paired;
             state.messages = unread_messages(connection.socket, state);
+            const auto sender =
+                state.peer && std::ranges::count(state.messages, "") != 0
+                    ? std::ranges::find(connections_, *state.peer, &Connection::index)
+                    : connections_.end();
+            if (sender != connections_.end() && !state.receives_no_more &&
+                !files[sender->index].socket->sends_no_more)
+                renew_messages(connection.socket, state, sender->socket);
         } else if (connection.peer == 0 && listeners.contains(listener_key(state, state.remote))) {
             postpone("it has connected to itself, and not yet accepted that connection");
         }

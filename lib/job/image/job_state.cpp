@@ -74,7 +74,10 @@ std::string describe_command(const std::vector<std::string>& command) {
             return std::isalnum(c) != 0 ||
                    std::string_view("+,-./:=@_").find(c) != std::string::npos;
         });
-        line += (line.empty() ? "" : " ") + (is_plain ? word : quote(word));
+        const bool needs_escapes = std::ranges::any_of(
+            word, [](unsigned char c) { return c == '\'' || std::iscntrl(c) != 0; });
+        line += line.empty() ? "" : " ";
+        line += is_plain ? word : needs_escapes ? quote(word) : "'" + word + "'";
     }
     return line;
 }

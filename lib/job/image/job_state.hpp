@@ -56,6 +56,8 @@ struct JobState {
     MachineState machine;
 
     std::vector<ProcessState> processes;
+    /// The last id that was given to a process or thread.
+    int last_id = first_pid;
     /// The wait status of the first process, once it has ended.
     std::optional<int> exit_status;
     std::vector<OpenFile> open_files;
@@ -69,8 +71,8 @@ struct JobState {
     std::array<HeldState, 2> held;
 
     auto fields() {
-        return std::tie(command, fixed_epoch_ns, hold_output, machine, processes, exit_status,
-                        open_files, files, memory_files, pipes, terminal, input, held);
+        return std::tie(command, fixed_epoch_ns, hold_output, machine, processes, last_id,
+                        exit_status, open_files, files, memory_files, pipes, terminal, input, held);
     }
 };
 

@@ -149,7 +149,8 @@ struct ProcessState {
     std::string name;
     /// The first has the process's id, unless that one has exited.
     std::vector<ThreadState> threads;
-    bool stopped = false;
+    /// By a signal; and whether its parent has yet to learn of that from wait().
+    bool stopped = false, stop_is_news = false;
 
     /// The private pages, by their addresses.
     ObjectId memory = 0;
@@ -177,10 +178,10 @@ struct ProcessState {
 
     auto fields() {
         return std::tie(id, parent, group, session, exit_signal, exit_status, name, threads,
-                        stopped, memory, mappings, layout, auxiliary_vector, program, descriptors,
-                        directory, umask, limits, actions, pending_signals, interval_timers,
-                        posix_timers, dumpable, subreaper, huge_pages_off, permitted_registers,
-                        memory_barriers, protection_keys);
+                        stopped, stop_is_news, memory, mappings, layout, auxiliary_vector, program,
+                        descriptors, directory, umask, limits, actions, pending_signals,
+                        interval_timers, posix_timers, dumpable, subreaper, huge_pages_off,
+                        permitted_registers, memory_barriers, protection_keys);
     }
 };
 

@@ -11,7 +11,7 @@
 #include <sys/timerfd.h>
 #include <unistd.h>
 
-#include "job/restore/socket_maker.hpp"
+#include "job/capture/outside.hpp"
 #include "support/text.hpp"
 
 namespace pecos::job {
@@ -20,7 +20,7 @@ namespace {
 /// The flags that count when a file is opened, and not only when it is made.
 int flags_to_open(const OpenFile& file) {
     if ((file.flags & O_PATH) != 0)
-        return O_PATH | O_NOFOLLOW;
+        return O_PATH;
     return file.flags & (O_ACCMODE | O_APPEND | O_NONBLOCK | O_SYNC | O_DIRECT | O_NOATIME);
 }
 
@@ -65,23 +65,32 @@ FileDescriptor restore_memory_file(const MemoryFile& file, const Image& image, A
     return file.name.starts_with("/memfd:") ? std::move(made) : made.reopen(O_RDONLY);
 }
 
-/// Open at both ends, so that neither waits for the other.
-FileDescriptor restore_pipe(const PipeState& pipe) {
-    FileDescriptor both;
+/// With both ends open, so that opening it again waits for neither.
+OpenedFiles::PipeEnds restore_pipe(const PipeState& pipe) {
+    OpenedFiles::PipeEnds ends;
     if (pipe.path.empty()) {
-        std::array<int, 2> ends{};
-        checked(::pipe2(ends.data(), O_CLOEXEC), "make a pipe");
-        const FileDescriptor out(ends[0], "a pipe"), in(ends[1], "a pipe");
-        both = out.reopen(O_RDWR | O_NONBLOCK);
+        std::array<int, 2> made{};
+        checked(::pipe2(made.data(), O_CLOEXEC | O_NONBLOCK), "make a pipe");
+        ends = {FileDescriptor(made[0], "a pipe"), FileDescriptor(made[1], "a pipe")};
     } else {
         const FileDescriptor place = open_exactly(pipe.path, O_PATH);
         if (!place || !S_ISFIFO(place.status().st_mode))
             fail(ErrorKind::not_found, "the FIFO {} is gone", quote(pipe.path));
-        both = place.reopen(O_RDWR | O_NONBLOCK);
+        ends = {place.reopen(O_RDONLY | O_NONBLOCK), place.reopen(O_WRONLY | O_NONBLOCK)};
     }
-    ::fcntl(both.get(), F_SETPIPE_SZ, pipe.capacity);
-    both.write_all(pipe.contents);
-    return both;
+    ::fcntl(ends[O_WRONLY].get(), F_SETPIPE_SZ, pipe.capacity);
+    ends[O_WRONLY].write_all(pipe.contents);
+    for (const FileDescriptor& end : ends)
+        ::fcntl(end.get(), F_SETFL, 0);
+    return ends;
+}
+
+/// Only an end that comes from pipe() itself lacks the kernel's O_LARGEFILE.
+FileDescriptor pipe_end(const OpenFile& file, const OpenedFiles::PipeEnds& ends) {
+    constexpr int opened_by_name = 0100000;
+    if ((file.flags & opened_by_name) == 0)
+        return ends[(file.flags & O_ACCMODE) == O_WRONLY].duplicate();
+    return ends[0].reopen(flags_to_open(file));
 }
 
 FileDescriptor restore_timer(const OpenFile& file, const TimeAway& away) {
@@ -116,13 +125,34 @@ FileDescriptor take_outside(const OpenFile& file) {
     return {::fcntl(number, F_DUPFD_CLOEXEC, 0), "an inherited descriptor"};
 }
 
+/// Where the resumer's own output goes to the job's file, they share its offset, as they did in
+/// the first run. Otherwise whatever the resumer wrote afterwards would overwrite the job's.
+FileDescriptor take_own_output(const OpenFile& file, const FileDescriptor& place,
+                               std::set<int>& taken) {
+    constexpr int must_agree = O_ACCMODE | O_APPEND;
+    const struct stat wanted = place.status();
+    for (const int number : {STDOUT_FILENO, STDERR_FILENO}) {
+        struct stat own {};
+        if (taken.contains(number) || ::fstat(number, &own) != 0 || own.st_dev != wanted.st_dev ||
+            own.st_ino != wanted.st_ino || (file.flags & O_ACCMODE) == O_RDONLY ||
+            (::fcntl(number, F_GETFL) & must_agree) != (file.flags & must_agree))
+            continue;
+        taken.insert(number);
+        if (compare_open_files(::getpid(), STDOUT_FILENO, ::getpid(), STDERR_FILENO) == 0)
+            taken.insert(STDERR_FILENO);
+        return {::fcntl(number, F_DUPFD_CLOEXEC, 0), place.name()};
+    }
+    return {};
+}
+
 FileDescriptor open_by_path(const OpenFile& file) {
     if (file.path == "/dev/tty" && ::access("/dev/tty", F_OK) == 0) {
         const int terminal = ::open("/dev/tty", flags_to_open(file) | O_CLOEXEC);
         return terminal >= 0 ? FileDescriptor(terminal, file.path)
                              : FileDescriptor::open("/dev/null", O_RDWR);
     }
-    FileDescriptor opened = open_exactly(file.path, flags_to_open(file));
+    FileDescriptor opened =
+        open_exactly(file.path, flags_to_open(file) | (file.flags & (O_DIRECTORY | O_NOFOLLOW)));
     if (!opened)
         fail(ErrorKind::not_found, "{} has been removed", quote(file.path));
     return opened;
@@ -131,22 +161,28 @@ FileDescriptor open_by_path(const OpenFile& file) {
 }  // namespace
 
 OpenedFiles::OpenedFiles(const JobState& job, const Image& image, const FileRollback& rollback,
-                         Aside& aside, const TimeAway& away)
+                         Aside& aside, const TimeAway& away, const Say& say)
     : job_(job), rollback_(rollback), open_(job.open_files.size()) {
     for (const ProcessState& process : job.processes) {
         if (!process.descriptors.empty())
             lowest_ = std::max(lowest_, process.descriptors.back().number + 1);
     }
-    make_sockets(job.open_files, open_);
+    make_sockets(job.open_files, open_, say);
     for (const MemoryFile& file : job.memory_files)
         memory_files_.push_back(restore_memory_file(file, image, aside));
-    std::vector<FileDescriptor> pipes;
+    std::vector<PipeEnds> pipes;
     pipes.reserve(job.pipes.size());
     for (const PipeState& pipe : job.pipes)
         pipes.push_back(restore_pipe(pipe));
 
+    std::set<int> own_outputs;
     for (std::size_t i = 0; i < open_.size(); ++i) {
         const OpenFile& file = job.open_files[i];
+        if (file.kind == OpenFile::Kind::file) {
+            open_[i] = take_own_output(file, rollback.file(file.index), own_outputs);
+            if (open_[i])
+                shared_offsets_.push_back(i);
+        }
         if (!open_[i])
             open_[i] = reopen(file, pipes, away);
         if (!open_[i])
@@ -165,7 +201,7 @@ OpenedFiles::OpenedFiles(const JobState& job, const Image& image, const FileRoll
     }
 }
 
-FileDescriptor OpenedFiles::reopen(const OpenFile& file, const std::vector<FileDescriptor>& pipes,
+FileDescriptor OpenedFiles::reopen(const OpenFile& file, const std::vector<PipeEnds>& pipes,
                                    const TimeAway& away) const {
     const auto at_offset = [&](FileDescriptor opened) {
         if (file.value != 0 && ::lseek(opened.get(), static_cast<off_t>(file.value), SEEK_SET) < 0)
@@ -175,14 +211,14 @@ FileDescriptor OpenedFiles::reopen(const OpenFile& file, const std::vector<FileD
     switch (file.kind) {
         case OpenFile::Kind::file:
         case OpenFile::Kind::memory_file:
-            return at_offset(
-                base({file.kind == OpenFile::Kind::memory_file, file.index}).reopen(flags_to_open(file)));
+            return at_offset(base({file.kind == OpenFile::Kind::memory_file, file.index})
+                                 .reopen(flags_to_open(file)));
         case OpenFile::Kind::by_path:
             return at_offset(open_by_path(file));
         case OpenFile::Kind::outside:
             return take_outside(file);
         case OpenFile::Kind::pipe:
-            return pipes[file.index].reopen(flags_to_open(file));
+            return pipe_end(file, pipes[file.index]);
         case OpenFile::Kind::event_counter:
             return restore_counter(file);
         case OpenFile::Kind::timer:
@@ -225,6 +261,12 @@ void OpenedFiles::open_for_mapping(const FileRef& file, bool shared) {
 
 int OpenedFiles::to_map(const FileRef& file, bool shared) const {
     return mapped_.at({file.in_memory, file.index, maps_for_writing(file, shared)}).get();
+}
+
+void OpenedFiles::move_shared_offsets() const {
+    for (const std::size_t i : shared_offsets_)
+        checked(::lseek(open_[i].get(), static_cast<off_t>(job_.open_files[i].value), SEEK_SET),
+                "seek in the job's output");
 }
 
 void OpenedFiles::seal_memory_files() const {

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "job/restore/file_rollback.hpp"
+#include "job/restore/socket_maker.hpp"
 #include "job/restore/time_away.hpp"
 
 namespace pecos::job {
@@ -10,8 +11,11 @@ namespace pecos::job {
 /// inherit. Each descriptor is above all of the job's own.
 class OpenedFiles {
 public:
+    /// For reading and for writing.
+    using PipeEnds = std::array<FileDescriptor, 2>;
+
     OpenedFiles(const JobState& job, const Image& image, const FileRollback& rollback, Aside& aside,
-                const TimeAway& away);
+                const TimeAway& away, const Say& say);
 
     /// -1 for those that only the job's own processes can open.
     [[nodiscard]] int open_file(std::uint32_t index) const { return open_.at(index).get(); }
@@ -20,12 +24,14 @@ public:
 
     /// Once they are mapped.
     void seal_memory_files() const;
+    /// Of the files that the job shares with the resumer, once nothing can refuse any more.
+    void move_shared_offsets() const;
 
 private:
     [[nodiscard]] const FileDescriptor& base(const FileRef& file) const;
     [[nodiscard]] bool maps_for_writing(const FileRef& file, bool shared) const;
     [[nodiscard]] FileDescriptor lift(const FileDescriptor& file) const;
-    FileDescriptor reopen(const OpenFile& file, const std::vector<FileDescriptor>& pipes,
+    FileDescriptor reopen(const OpenFile& file, const std::vector<PipeEnds>& pipes,
                           const TimeAway& away) const;
     void open_for_mapping(const FileRef& file, bool shared);
 
@@ -34,6 +40,7 @@ private:
     int lowest_ = 3;
     std::vector<FileDescriptor> memory_files_;
     std::vector<FileDescriptor> open_;
+    std::vector<std::size_t> shared_offsets_;
     /// By in_memory, index, and whether it is open for writing.
     std::map<std::tuple<bool, std::uint32_t, bool>, FileDescriptor> mapped_;
 };

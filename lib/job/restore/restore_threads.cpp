@@ -123,7 +123,7 @@ void restore_signals_and_timers(Puppet& main, const ProcessState& process, const
         main.call("set a signal's action", SYS_rt_sigaction, signal, main.put_value(action), 0,
                   sizeof action[3]);
     };
-    // Ignoring it discards the one that came from making its zombies.
+    // Ignoring it discards the one that came from making its children exit or stop.
     set_action(SIGCHLD, {reinterpret_cast<std::uintptr_t>(SIG_IGN)});
     for (const SignalAction& action : process.actions)
         set_action(action.signal, action.action);

@@ -39,13 +39,7 @@ void take_family_step(const FamilyStep& step, const JobState& job, Puppets& pupp
 
 /// So that the ids of processes that have ended are not given out again at once.
 void continue_ids(Puppet& init, const JobState& job) {
-    int last = first_pid;
-    for (const ProcessState& process : job.processes) {
-        last = std::max(last, process.id);
-        for (const ThreadState& thread : process.threads)
-            last = std::max(last, thread.id);
-    }
-    const std::string text = std::to_string(last);
+    const std::string text = std::to_string(job.last_id);
     const std::int64_t file =
         init.try_call(SYS_open, init.put("/proc/sys/kernel/ns_last_pid"), O_WRONLY);
     if (file >= 0)
@@ -68,7 +62,6 @@ Puppets build_family(Waiter& waiter, const Tracee& init, const Stub& stub, const
         Puppet& zombie = puppets.at(process.id);
         zombie.post(SYS_prctl, PR_SET_NAME, zombie.put(process.name));
         zombie.exit_as(process.id, *process.exit_status);
-        puppets.erase(process.id);
     }
 
     continue_ids(puppets.at(init_pid), job);
@@ -85,6 +78,18 @@ bool stays_stopped(const ProcessState& process, const JobState& job) {
     const auto first = std::ranges::find(job.processes, first_pid, &ProcessState::id);
     return process.stopped &&
            (first == job.processes.end() || !first->stopped || first->group != process.group);
+}
+
+/// Its threads go on making calls for us. The stop holds once we let them go.
+void stop_process(const ProcessState& process, Puppets& puppets) {
+    Puppet& main = puppets.at(process.id);
+    main.call("stop a process", SYS_kill, process.id, SIGSTOP);
+    // The parent hears of it once every thread has taken part.
+    for (const ThreadState& thread : process.threads)
+        puppets.at(thread.id).try_call(SYS_getpid);
+    if (!process.stop_is_news && process.parent != init_pid)
+        puppets.at(process.parent)
+            .try_call(SYS_waitid, P_PID, process.id, 0, WSTOPPED | WNOHANG | __WALL, 0);
 }
 
 void finish_process(Tracer& tracer, const ProcessState& process, const JobState& job,
@@ -113,8 +118,6 @@ void finish_process(Tracer& tracer, const ProcessState& process, const JobState&
         task.wait.adopt(task.thread, {away.left_of(thread.timeout).count()});
         task.stopped = stopped;
     }
-    if (stopped)
-        ::kill(main.thread().pid(), SIGSTOP);
 }
 
 }  // namespace
@@ -137,11 +140,11 @@ std::map<int, pid_t> restore_processes(Tracer& tracer, pid_t init, const Stub& s
     std::vector<const ProcessState*> living;
     std::map<int, pid_t> machine_ids;
     for (const ProcessState& process : job.processes) {
+        Puppet& main = puppets.at(process.id);
+        machine_ids[process.id] = main.thread().pid();
         if (process.exit_status)
             continue;
         living.push_back(&process);
-        Puppet& main = puppets.at(process.id);
-        machine_ids[process.id] = main.thread().pid();
         restore_memory(main, process, image, files);
         for (const ThreadState& thread : process.threads) {
             if (thread.id != process.id)
@@ -149,8 +152,11 @@ std::map<int, pid_t> restore_processes(Tracer& tracer, pid_t init, const Stub& s
         }
     }
     files.seal_memory_files();
-    for (const ProcessState* process : living)
+    for (const ProcessState* process : living) {
         restore_descriptors(puppets.at(process->id), *process, job, files);
+        if (stays_stopped(*process, job))
+            stop_process(*process, puppets);
+    }
     for (const ProcessState* process : living)
         finish_process(tracer, *process, job, puppets, away);
     return machine_ids;

@@ -76,19 +76,43 @@ void bind_to_node(const FileDescriptor& socket, const SocketState& state) {
         throw system_error(code, "cannot take " + describe_address(state) + " again");
 }
 
-void bind_socket(const FileDescriptor& socket, const SocketState& state) {
+/// Whether TCP connections hold the port that no process has any more. They last a minute at most.
+bool is_held_by_closed_connections(const SocketState& state) {
+    const std::string port =
+        fmt::format(":{:04X}", ntohs(from_bytes<sockaddr_in>(state.local).sin_port));
+    const std::string table = try_read_whole("/proc/net/tcp").value_or("") +
+                              try_read_whole("/proc/net/tcp6").value_or("");
+    bool any = false;
+    for (const std::string_view line : split_lines(table)) {
+        constexpr std::size_t local_address = 1, inode = 9;
+        const std::vector<std::string_view> words = split_words(line);
+        if (words.size() <= inode || !words[local_address].ends_with(port))
+            continue;
+        if (words[inode] != "0")
+            return false;
+        any = true;
+    }
+    return any;
+}
+
+void bind_socket(const FileDescriptor& socket, const SocketState& state, const Say& say) {
     if (state.family == AF_UNIX && !unix_name_in(state.local).starts_with('\0')) {
         if (state.mode != 0)
             bind_to_node(socket, state);
         return;
     }
-    // Connections of the last run may still be winding down on that port.
     const int reuses = from_bytes<int>(socket_option(socket, SOL_SOCKET, SO_REUSEADDR));
     set_number(socket, SO_REUSEADDR, reuses != 0 || state.type == SOCK_STREAM);
-    if (::bind(socket.get(), as_address(state.local), state.local.size()) != 0 ||
-        (state.phase == SocketState::Phase::listening &&
-         ::listen(socket.get(), state.backlog) != 0))
-        fail_errno("cannot take {} again", describe_address(state));
+    for (int seconds = 0; ::bind(socket.get(), as_address(state.local), state.local.size()) != 0;
+         ++seconds) {
+        const int code = errno;
+        if (code != EADDRINUSE || state.family == AF_UNIX || state.type != SOCK_STREAM ||
+            seconds == 130 || !is_held_by_closed_connections(state))
+            throw system_error(code, "cannot take " + describe_address(state) + " again");
+        if (seconds == 0)
+            say("waiting for closed connections to free " + describe_address(state));
+        ::sleep(1);
+    }
     set_number(socket, SO_REUSEADDR, reuses);
 }
 
@@ -188,7 +212,8 @@ void make_pair_of(const std::vector<OpenFile>& files, std::size_t index,
 
 }  // namespace
 
-void make_sockets(const std::vector<OpenFile>& files, std::vector<FileDescriptor>& made) {
+void make_sockets(const std::vector<OpenFile>& files, std::vector<FileDescriptor>& made,
+                  const Say& say) {
     using enum SocketState::Phase;
     const auto for_each_in = [&](std::initializer_list<SocketState::Phase> phases,
                                  const auto& make) {
@@ -206,9 +231,9 @@ void make_sockets(const std::vector<OpenFile>& files, std::vector<FileDescriptor
         made[i] = new_socket(state);
         set_options(made[i], state);
         if (!state.local.empty())
-            bind_socket(made[i], state);
+            bind_socket(made[i], state, say);
         if (state.phase == listening && ::listen(made[i].get(), state.backlog) != 0)
-            fail_errno("cannot listen on {} again", describe_address(state));
+            fail_errno("cannot take {} again", describe_address(state));
     });
     // If nothing is there any more, the job finds out when it sends.
     for_each_in({addressed}, [&](std::size_t i, const SocketState& state) {

@@ -6,8 +6,12 @@
 
 namespace pecos::job {
 
+/// Tells the user why a resume is taking long.
+using Say = std::function<void(const std::string&)>;
+
 /// Makes every socket among `files`, in the same place of `made`. Throws and names an address that
 /// is taken.
-void make_sockets(const std::vector<OpenFile>& files, std::vector<FileDescriptor>& made);
+void make_sockets(const std::vector<OpenFile>& files, std::vector<FileDescriptor>& made,
+                  const Say& say);
 
 }  // namespace pecos::job

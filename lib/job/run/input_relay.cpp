@@ -69,6 +69,12 @@ void InputRelay::take_over(const std::optional<InputState>& state, bool same_lin
         source_.close();
     else if (same_line || state->taken >= head_size)
         replay_ = {same_line};
+    // Before the job runs, so that a refusal changes nothing. Otherwise input may wait for the job.
+    while (replay_ && replay_->required) {
+        pollfd ready{source_.get(), POLLIN, 0};
+        ::poll(&ready, 1, -1);
+        read_source();
+    }
 }
 
 void InputRelay::take(std::string_view bytes) {
@@ -112,19 +118,21 @@ void InputRelay::add_to(std::vector<pollfd>& watched) const {
         watched.push_back({source_.get(), POLLIN, 0});
 }
 
+void InputRelay::read_source() {
+    std::array<char, 65536> buffer;
+    const ssize_t count = ::read(source_.get(), buffer.data(), buffer.size());
+    if (count < 0 && errno != EAGAIN)
+        fail_errno("cannot read the job's input");
+    if (const std::string_view bytes(buffer.data(), std::max<ssize_t>(count, 0)); count >= 0)
+        replay_ ? take_again(bytes) : take(bytes);
+}
+
 void InputRelay::serve() {
     if (!sink_)
         return;
     std::string& unread = state_->unread;
-    if (pollfd ready{source_.get(), POLLIN, 0};
-        source_ && unread.empty() && ::poll(&ready, 1, 0) == 1) {
-        std::array<char, 65536> buffer;
-        const ssize_t count = ::read(source_.get(), buffer.data(), buffer.size());
-        if (count < 0 && errno != EAGAIN)
-            fail_errno("cannot read the job's input");
-        if (const std::string_view bytes(buffer.data(), std::max<ssize_t>(count, 0)); count >= 0)
-            replay_ ? take_again(bytes) : take(bytes);
-    }
+    if (source_ && unread.empty() && is_readable(source_.get()))
+        read_source();
     if (!unread.empty())
         unread.erase(0, std::max<ssize_t>(::write(sink_.get(), unread.data(), unread.size()), 0));
     if (unread.empty() && !source_)

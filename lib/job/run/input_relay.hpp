@@ -28,6 +28,7 @@ public:
 
 private:
     void interpose();
+    void read_source();
     void take(std::string_view bytes);
     void take_again(std::string_view bytes);
 

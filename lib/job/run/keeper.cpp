@@ -79,8 +79,8 @@ std::optional<Clock::time_point> Keeper::next_cut() const {
 }
 
 void Keeper::serve() {
-    if (pollfd done{committer_.descriptor(), POLLIN, 0};
-        committer_.is_busy() && (parts_.tracer.is_holding() || ::poll(&done, 1, 0) == 1))
+    if (committer_.is_busy() &&
+        (parts_.tracer.is_holding() || is_readable(committer_.descriptor())))
         settle();
     HeldOutput& output = parts_.streams.output;
     output.serve();
@@ -113,6 +113,10 @@ Committer::Cut Keeper::capture(bool forced, std::uint64_t& faults) {
     cut.state.held = parts_.streams.output.cut();
     capturer_.describe(cut.state, journal_.reopened(), to_sync_);
     journal_.end_cut();
+    for (ProcessState& process : cut.state.processes)
+        std::erase_if(process.pending_signals, [&](const std::string& pending) {
+            return parts_.signals.withholds(from_bytes<siginfo_t>(pending));
+        });
     try {
         faults = capturer_.stage(cut.state);
     } catch (...) {
@@ -179,9 +183,14 @@ void Keeper::note_failure(const Error& error) {
     const bool may_pass_soon =
         kind != ErrorKind::unsupported && kind != ErrorKind::no_space && !committer_.breakdown();
     pacer_.failed(may_pass_soon);
-    failing_since_ = failing_since_.value_or(Clock::now());
-    if ((may_pass_soon && Clock::now() - *failing_since_ < quiet_failures) ||
-        reported_ == error.what() || parts_.tracer.processes().empty())
+    const Clock::time_point now = Clock::now();
+    failing_since_ = failing_since_.value_or(now);
+    if (last_failure_.first != error.what() || now == failing_since_)
+        last_failure_ = {error.what(), now};
+    const bool is_lasting = now - last_failure_.second >= quiet_failures ||
+                            (reported_.empty() && now - *failing_since_ >= 3 * quiet_failures);
+    if ((may_pass_soon && !is_lasting) || reported_ == error.what() ||
+        parts_.tracer.processes().empty())
         return;
 
     reported_ = error.what();

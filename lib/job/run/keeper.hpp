@@ -6,6 +6,7 @@
 #include "job/run/committer.hpp"
 #include "job/run/pacer.hpp"
 #include "job/run/sandbox.hpp"
+#include "job/run/signal_relay.hpp"
 #include "job/run/streams.hpp"
 
 namespace pecos::job {
@@ -21,6 +22,7 @@ public:
         Sandbox& sandbox;
         Streams& streams;
         const Front& front;
+        SignalRelay& signals;
     };
 
     /// `constants` has what every cut repeats: the command, its settings, and the machine.
@@ -77,6 +79,8 @@ private:
     Committer committer_;
     Clock::time_point no_cut_before_;
     std::optional<Clock::time_point> failing_since_;
+    /// And since when it has been that.
+    std::pair<std::string, Clock::time_point> last_failure_;
     /// The reason that the user was last given for there being no cuts.
     std::string reported_;
     std::set<std::string> ever_reported_;

@@ -102,9 +102,9 @@ void Supervisor::open_image() {
 void Supervisor::make_keeper(JobState constants) {
     if (options_.epoch)
         constants.fixed_epoch_ns = options_.epoch->count();
-    keeper_.emplace(
-        Keeper::Parts{options_.name, *volume_, *image_, tracer_, *sandbox_, streams_, front_},
-        std::move(constants));
+    keeper_.emplace(Keeper::Parts{options_.name, *volume_, *image_, tracer_, *sandbox_, streams_,
+                                  front_, signals_},
+                    std::move(constants));
 }
 
 std::optional<int> Supervisor::start() {
@@ -191,7 +191,8 @@ void Supervisor::restore(JobState& job) {
 
     Aside aside(aside_folder_for(options_));
     const TimeAway away(summary);
-    const OpenedFiles files(job, *image_, rollback, aside, away);
+    const OpenedFiles files(job, *image_, rollback, aside, away,
+                            [&](const std::string& message) { streams_.say(message); });
     const Stub stub = map_stub_for(job);
     sandbox_.emplace(waiter_, job.machine.user_namespace, away);
     make_keeper(std::move(constants));
@@ -202,6 +203,7 @@ void Supervisor::restore(JobState& job) {
 
     // Last, when nothing can refuse any more.
     rollback.apply(job, aside);
+    files.move_shared_offsets();
     // What pecos says must not end up in the job's own output.
     if (!aside.report().empty() && !rollback.is_of_job(STDERR_FILENO))
         streams_.say(aside.report());

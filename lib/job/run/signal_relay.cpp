@@ -62,16 +62,13 @@ void SignalRelay::pass_on(int signal, bool sent_to_group) {
     }
 }
 
-bool SignalRelay::allows(const Tracee& thread, int signal) {
-    if (signal != SIGTERM && signal != SIGHUP && std::ranges::count(preempt_signals_, signal) == 0)
-        return true;
-    siginfo_t info{};
-    thread.request(PTRACE_GETSIGINFO, 0, &info);
+bool SignalRelay::withholds(const siginfo_t& signal) {
     // A sender outside the namespace has no id in it.
-    if ((info.si_code != SI_USER && info.si_code != SI_KERNEL) || info.si_pid != 0)
-        return true;
-    from_outside_ |= signal_bit(signal);
-    return !note_preemption(signal);
+    if ((signal.si_code != SI_USER && signal.si_code != SI_KERNEL) || signal.si_pid != 0)
+        return false;
+    if (signal.si_signo == SIGTERM || signal.si_signo == SIGHUP)
+        from_outside_ |= signal_bit(signal.si_signo);
+    return note_preemption(signal.si_signo);
 }
 
 bool SignalRelay::was_interrupted(int wait_status) const {

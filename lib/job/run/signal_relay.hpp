@@ -21,8 +21,9 @@ public:
     void serve();
     /// Stops the front if the first process has stopped as the front was told to.
     void follow_stop();
-    /// As Tracer::Hooks::before_signal.
-    bool allows(const Tracee& thread, int signal);
+    /// Sees a signal on its way into the job. True if it is a preemption, which the job must get
+    /// neither now nor after a resume.
+    bool withholds(const siginfo_t& signal);
 
     /// The preemption signal that has come, or 0.
     [[nodiscard]] int preemption() const { return preemption_; }

@@ -16,11 +16,6 @@ using namespace std::chrono_literals;
 constexpr Nanoseconds wait_for_stragglers = 100ms;
 constexpr Nanoseconds patience_for_last_cut = 2s;
 
-bool is_readable(int descriptor) {
-    pollfd ready{descriptor, POLLIN, 0};
-    return ::poll(&ready, 1, 0) == 1;
-}
-
 }  // namespace
 
 void run_job(const JobOptions& options) {
@@ -43,11 +38,12 @@ Tracer::Hooks Supervisor::make_hooks() {
                 keeper_->before_file_change(thread, call);
             },
             [this] { keeper_->note_journal_gap("it ran a 32-bit program"); },
-            [this](const Tracee& thread, int signal) { return signals_.allows(thread, signal); },
+            [this](const siginfo_t& signal) { return signals_.withholds(signal); },
             [this](pid_t pid, int status) { on_exit(pid, status); }};
 }
 
 void Supervisor::on_exit(pid_t pid, int wait_status) {
+    keeper_->capturer().note_exit(pid, wait_status);
     if (signals_.was_interrupted(wait_status))
         keeper_->note_kill(pid == first_);
     if (pid != first_)

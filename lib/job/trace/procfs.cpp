@@ -3,6 +3,7 @@
 
 #include <dirent.h>
 #include <fcntl.h>
+#include <poll.h>
 #include <sys/mman.h>
 #include <sys/sysmacros.h>
 #include <unistd.h>
@@ -25,6 +26,11 @@ std::vector<std::string_view> split_at(std::string_view text, std::string_view s
 }
 
 }  // namespace
+
+bool is_readable(int descriptor) {
+    pollfd ready{descriptor, POLLIN, 0};
+    return ::poll(&ready, 1, 0) == 1;
+}
 
 std::string proc_path(pid_t task, std::string_view name) {
     return fmt::format("/proc/{}/{}", task, name);
@@ -174,9 +180,12 @@ std::vector<MapsLine> maps_of(pid_t task) {
     return mappings;
 }
 
-bool strip_deleted(std::string& path) {
+bool strip_deleted(std::string& path, std::optional<ino_t> inode) {
     constexpr std::string_view mark = " (deleted)";
-    const bool marked = path.ends_with(mark);
+    // A name may really end so.
+    struct stat status {};
+    const bool marked = path.ends_with(mark) && (::lstat(path.c_str(), &status) != 0 ||
+                                                 status.st_ino != inode.value_or(status.st_ino));
     if (marked)
         path.resize(path.size() - mark.size());
     return marked;

@@ -31,6 +31,9 @@ Result checked(Result result, const char* action) {
     return result;
 }
 
+/// Whether a read would return at once.
+bool is_readable(int descriptor);
+
 std::string proc_path(pid_t task, std::string_view name);
 std::string read_whole(const std::string& path);
 /// Nothing if it cannot be read, as when the task has gone.
@@ -102,6 +105,6 @@ MapsLine parse_maps_line(std::string_view line);
 std::vector<MapsLine> maps_of(pid_t task);
 
 /// Takes the kernel's " (deleted)" off a path, and says whether it was there.
-bool strip_deleted(std::string& path);
+bool strip_deleted(std::string& path, std::optional<ino_t> inode = {});
 
 }  // namespace pecos::job

@@ -147,7 +147,9 @@ void Tracer::on_interrupt(Task& task, bool stopped) {
 void Tracer::on_signal(Task& task, int signal) {
     // A traced thread is interrupted even by a signal that it ignores.
     task.wait.at_stop(task.thread);
-    if (!hooks_.before_signal(task.thread, signal))
+    siginfo_t info{};
+    task.thread.request(PTRACE_GETSIGINFO, 0, &info);
+    if (hooks_.withholds_signal(info))
         signal = 0;
     task.wait.before_resume(task.thread, signal);
     go_on(task, signal);
@@ -158,6 +160,7 @@ void Tracer::on_child(Task& parent) {
     const std::uint64_t flags = clone_flags_of(parent.thread);
     const pid_t pid = (flags & CLONE_THREAD) != 0 ? parent.thread.pid() : tid;
     add({tid, pid}, Task::State::running);
+    ++births_;
 
     Lineage& lineage = processes_.at(pid);
     if (pid == tid) {

@@ -51,8 +51,7 @@ public:
         std::function<void(const Tracee&, const Call&)> before_file_change;
         /// A program that the filter does not watch has started.
         std::function<void()> on_foreign_program;
-        /// False withholds the signal.
-        std::function<bool(const Tracee&, int signal)> before_signal;
+        std::function<bool(const siginfo_t&)> withholds_signal;
         std::function<void(pid_t, int status)> on_exit;
     };
 
@@ -78,6 +77,8 @@ public:
     [[nodiscard]] std::map<pid_t, Task>& tasks() { return tasks_; }
     [[nodiscard]] std::map<pid_t, Lineage>& processes() { return processes_; }
     [[nodiscard]] const std::string& taint() const { return taint_; }
+    /// How many threads and processes the job has made.
+    [[nodiscard]] std::uint64_t births() const { return births_; }
     [[nodiscard]] bool may_have_semaphores() const { return may_have_semaphores_; }
 
 private:
@@ -103,7 +104,7 @@ private:
     /// The first events of children whose parents have not reported them yet.
     std::multimap<pid_t, Waiter::Event> early_events_;
     std::string taint_;
-    std::uint64_t spaces_ = 0;
+    std::uint64_t spaces_ = 0, births_ = 0;
     bool may_have_semaphores_ = false;
     bool holding_ = false;
     bool hold_at_exec_ = false;
