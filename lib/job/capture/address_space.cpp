@@ -189,7 +189,7 @@ void AddressSpace::prepare_tracking(Waiter& waiter, Task& task, const Stub& stub
 
 std::uint64_t AddressSpace::stage(const Tracee& thread, std::vector<Range> blanks,
                                   std::span<const std::uint64_t> unchanged, Staging& staging) {
-    PageChanges changes = tracker_->collect(thread, areas_, unchanged);
+    PageChanges changes = tracker_->collect(thread, areas_, unchanged, staging.crew());
     if (std::exchange(is_in_image_, false))
         changes.written.clear();
     // What was stored as zeros may matter again, without having been written.

@@ -12,7 +12,7 @@ public:
     explicit PagemapTracker(bool soft_dirty) : soft_dirty_(soft_dirty) {}
 
     PageChanges collect(const Tracee& thread, std::span<const Area> areas,
-                        std::span<const std::uint64_t> /*unchanged*/) override {
+                        std::span<const std::uint64_t> /*unchanged*/, Crew& /*crew*/) override {
         const auto pagemap = FileDescriptor::open(proc_path(thread.tid(), "pagemap"), O_RDONLY);
         const bool any_vast = std::ranges::any_of(areas, is_vast);
         const auto owned = any_vast ? count_own_pages(thread) : PageCounts{};

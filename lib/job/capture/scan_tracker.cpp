@@ -4,8 +4,7 @@
 #include <fcntl.h>
 #include <linux/userfaultfd.h>
 
-#include "job/capture/write_tracker.hpp"
-#include "region/pagemap_scan.hpp"
+#include "job/capture/area_scan.hpp"
 
 namespace pecos::job {
 namespace {
@@ -22,7 +21,7 @@ public:
     }
 
     PageChanges collect(const Tracee& /*thread*/, std::span<const Area> areas,
-                        std::span<const std::uint64_t> unchanged) override {
+                        std::span<const std::uint64_t> unchanged, Crew& crew) override {
         earlier_ = std::exchange(streaks_, {});
         next_earlier_ = 0;
         std::erase_if(earlier_, [&](const Streak& streak) {
@@ -30,7 +29,7 @@ public:
         });
         PageChanges changes;
         for (const Area& area : areas)
-            collect_area(area, changes);
+            collect_area(area, crew, changes);
         return changes;
     }
 
@@ -46,7 +45,7 @@ private:
     /// Walking so many protected pages costs what another system call would.
     static constexpr std::uint64_t longest_gap = 512 * page_size;
 
-    void collect_area(const Area& area, PageChanges& changes) {
+    void collect_area(const Area& area, Crew& crew, PageChanges& changes) {
         std::vector<Range> to_protect;
         bool untracked = false;
         // Whether only protected pages lie between the last of `to_protect` and here. Protecting a
@@ -60,7 +59,7 @@ private:
             can_join = true;
         };
 
-        scan(area, [&](Range range, std::uint64_t is) {
+        const auto note = [&](Range range, std::uint64_t is) {
             const bool is_new = (is & page_is_tracked) == 0;
             untracked |= is_new;
             if ((is & (page_is_present | page_is_swapped)) == 0 ||
@@ -84,7 +83,9 @@ private:
                 else
                     protect({page, page + page_size});
             }
-        });
+        };
+        for (const FoundRun& run : scan_area(pagemap_, area, crew))
+            note({run.start, run.end}, run.categories);
 
         // Tracking slows the faults on a file, so it waits until there is something to track.
         if (untracked && (area.anonymous || !to_protect.empty()))
@@ -95,31 +96,6 @@ private:
                                 .end = range.end,
                                 .all_of = page_is_written};
             checked(::ioctl(pagemap_.get(), pagemap_scan, &request), "protect the job's pages");
-        }
-    }
-
-    template <typename Visit>
-    void scan(const Area& area, const Visit& visit) {
-        PagemapScan request{.start = area.range.start,
-                            .end = area.range.end,
-                            .runs = reinterpret_cast<std::uintptr_t>(found_.data()),
-                            .most_runs = found_.size(),
-                            .returned = page_is_tracked | page_is_written | page_is_present |
-                                        page_is_swapped | page_is_zero_page};
-        if (area.anonymous) {
-            request.inverted = page_is_tracked | page_is_present;
-            request.any_of = page_is_tracked | page_is_present | page_is_written;
-        } else {
-            request.returned |= page_is_file;
-        }
-        for (; request.start < request.end; request.start = request.walk_end) {
-            const int count =
-                checked(::ioctl(pagemap_.get(), pagemap_scan, &request), "find the written pages");
-            for (const FoundRun& run : std::span(found_).first(count))
-                visit(Range{run.start, run.end}, run.categories);
-            // Some kernels report too early an end, and would list pages twice.
-            if (count != 0)
-                request.walk_end = std::max(request.walk_end, found_[count - 1].end);
         }
     }
 
@@ -146,7 +122,6 @@ private:
 
     FileDescriptor faults_;
     FileDescriptor pagemap_;
-    std::vector<FoundRun> found_ = std::vector<FoundRun>(512);
     std::vector<Streak> streaks_, earlier_;
     std::size_t next_earlier_ = 0;
 };

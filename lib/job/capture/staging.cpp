@@ -3,8 +3,6 @@
 
 #include <sys/mman.h>
 #include <unistd.h>
-#include <atomic>
-#include <future>
 
 #include "support/units.hpp"
 
@@ -16,23 +14,7 @@ struct Portion {
     std::vector<iovec> ranges;
     std::byte* buffer;
 };
-constexpr std::uint64_t portion_pages = 256;
-
-/// The job's threads are waiting, so their cores can help.
-void gather_portions(const Tracee& from, std::span<const Portion> portions) {
-    std::atomic<std::size_t> next = 0;
-    const auto work = [&] {
-        for (std::size_t i = 0; (i = next++) < portions.size();)
-            from.gather(portions[i].ranges, portions[i].buffer);
-    };
-    static const std::size_t cores = std::clamp(std::thread::hardware_concurrency(), 1U, 4U);
-    std::vector<std::future<void>> helpers;
-    while (helpers.size() + 1 < std::min(cores, portions.size() / 2))
-        helpers.push_back(std::async(work));
-    work();
-    for (std::future<void>& helper : helpers)
-        helper.get();
-}
+constexpr std::uint64_t portion_pages = 64;
 
 void blank_out(std::span<const ImagePage> pages, std::span<const Range> blanks) {
     for (const Range blank : blanks) {
@@ -90,7 +72,8 @@ void Staging::copy(ObjectId object, const Tracee& from, std::span<const PageRun>
                 done = 0;
             }
         }
-        gather_portions(from, portions);
+        crew_.share(portions.size(),
+                    [&](std::size_t i) { from.gather(portions[i].ranges, portions[i].buffer); });
         blank_out(std::span(pages_).subspan(first_page), blanks);
     }
 }

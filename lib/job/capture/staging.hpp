@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: MIT
 #pragma once
 
+#include "job/capture/crew.hpp"
 #include "job/image/image.hpp"
 #include "job/trace/tracee.hpp"
 #include "region/address_range.hpp"
@@ -24,6 +25,7 @@ public:
     explicit Staging(Image& image);
 
     [[nodiscard]] ObjectId new_object() { return next_object_++; }
+    [[nodiscard]] Crew& crew() { return crew_; }
 
     /// First of all in a cut: every other object goes.
     void keep_only(std::set<ObjectId> live) { live_ = std::move(live); }
@@ -53,6 +55,7 @@ private:
     std::byte* add_pages(ObjectId object, Range range, bool zeros_by_default);
 
     Image& image_;
+    Crew crew_;
     ObjectId next_object_;
     region::AddressRange buffer_;
     std::optional<std::set<ObjectId>> live_;

@@ -36,7 +36,7 @@ public:
 
     /// While the process is held. `unchanged` are those of the last call that had not changed.
     virtual PageChanges collect(const Tracee& thread, std::span<const Area> areas,
-                                std::span<const std::uint64_t> unchanged) = 0;
+                                std::span<const std::uint64_t> unchanged, Crew& crew) = 0;
 };
 
 enum class Tracking { userfaultfd, soft_dirty, compare };

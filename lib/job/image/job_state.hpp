@@ -99,7 +99,7 @@ struct Summary {
 
     /// For telling when the last run is gone. Ids are those of the machine.
     std::string boot_id;
-    int pid = 0, init = 0;
+    int pid = 0, supervisor = 0, init = 0;
     std::uint64_t init_start_ticks = 0;
 
     /// The rest is only for people.
@@ -108,9 +108,9 @@ struct Summary {
     std::int64_t epoch_ns = 0, pause_ns = 0, pause_mean_ns = 0, overhead_ppm = 0;
 
     auto fields() {
-        return std::tie(epoch, cut, clock_lease_ns, idle, released, journal_gap, boot_id, pid, init,
-                        init_start_ticks, command, refusal, bytes, epoch_ns, pause_ns,
-                        pause_mean_ns, overhead_ppm);
+        return std::tie(epoch, cut, clock_lease_ns, idle, released, journal_gap, boot_id, pid,
+                        supervisor, init, init_start_ticks, command, refusal, bytes, epoch_ns,
+                        pause_ns, pause_mean_ns, overhead_ppm);
     }
 };
 

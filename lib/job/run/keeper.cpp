@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: MIT
 #include "job/run/keeper.hpp"
 
+#include <unistd.h>
+
 #include "pool/pool_locks.hpp"
 #include "support/text.hpp"
 
@@ -44,6 +46,7 @@ Keeper::Keeper(const Parts& parts, JobState constants)
       pacer_(fixed_epoch_of(constants_), parts.volume.is_on_disk()),
       committer_(parts.image, staging_, to_sync_) {
     identity_.boot_id = this_boot();
+    identity_.supervisor = ::getpid();
     identity_.init = parts.sandbox.init();
     identity_.init_start_ticks = TaskStat::read(identity_.init).field(start_ticks_field);
     identity_.command = describe_command(constants_.command);

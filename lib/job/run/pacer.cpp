@@ -9,6 +9,8 @@ using namespace std::chrono_literals;
 constexpr Nanoseconds shortest_epoch = 100ms, longest_epoch = 60s;
 constexpr int time_per_cost = 20;
 constexpr Nanoseconds cost_of_a_fault = 1us;
+/// Cuts out of turn have a twentieth of the time too, and this long's worth at once.
+constexpr Nanoseconds hurry_allowance = 4s;
 /// A disk gets 8 MiB a second in the long run, and 256 seconds' worth at once.
 constexpr Nanoseconds disk_time_per_byte{1'000'000'000 / (8 << 20)};
 constexpr Nanoseconds disk_allowance = 256s;
@@ -29,6 +31,8 @@ void Pacer::paused(Clock::time_point start, Clock::time_point end, std::uint64_t
     mean_pause_ += mean_pause_ == 0ns ? last_pause_ : (last_pause_ - mean_pause_) / 8;
     recent_cost_ += last_cost_ - recent_cost_ / 8;
     recent_time_ += (end - last_end_) - recent_time_ / 8;
+    if (std::exchange(hurry_at_, {}))
+        hurry_rested_ = std::max(hurry_rested_, start) + last_pause_ * time_per_cost;
     last_end_ = end;
     // However long a cut takes, the job gets to run.
     due_ = std::max(start + length_, end + length_ / 2);
@@ -41,11 +45,9 @@ void Pacer::persisted(std::uint64_t pages, std::uint64_t new_pages, std::uint64_
     // A page must be stored once however long the epochs are, so new ones do not count.
     const double again = pages <= new_pages ? 0 : 1 - static_cast<double>(new_pages) / pages;
     const auto wanted = std::chrono::duration_cast<Nanoseconds>(last_cost_ * again * time_per_cost);
-    const bool was_hurried = due_ < last_end_ + length_ / 2;
     length_ = std::clamp(wanted > length_ ? std::min(wanted, 2 * length_) : (wanted + length_) / 2,
                          shortest_epoch, longest_epoch);
-    if (!was_hurried)
-        due_ = last_end_ + length_;
+    due_ = last_end_ + length_;
 
     if (on_disk_) {
         // Each byte goes to the log too.
@@ -65,8 +67,14 @@ void Pacer::failed(bool may_pass_soon) {
 }
 
 void Pacer::hurry() {
-    if (!is_fixed_)
-        due_ = std::min(due_, std::max(last_end_ + last_cost_ * time_per_cost, Clock::now() + 1ms));
+    if (is_fixed_ || hurry_at_)
+        return;
+    // The call has yet to run, and more of its kind often follow.
+    hurry_at_ = std::max(Clock::now() + 500us, hurry_rested_ - hurry_allowance);
+}
+
+Clock::time_point Pacer::due() const {
+    return std::max(std::min(due_, hurry_at_.value_or(due_)), not_before_);
 }
 
 void Pacer::describe(Summary& summary) const {

@@ -12,8 +12,7 @@ public:
     /// Without a fixed length, epochs stretch to keep the slowdown near 5% and to spare a disk.
     Pacer(std::optional<Nanoseconds> fixed, bool on_disk, Clock::time_point now = Clock::now());
 
-    [[nodiscard]] Clock::time_point due() const { return std::max(due_, not_before_); }
-    [[nodiscard]] Nanoseconds length() const { return length_; }
+    [[nodiscard]] Clock::time_point due() const;
 
     void paused(Clock::time_point start, Clock::time_point end, std::uint64_t faults);
     /// `pages` were staged, and the image has grown by `new_pages`.
@@ -38,8 +37,9 @@ private:
     /// Both fade as time passes.
     Nanoseconds recent_cost_{}, recent_time_{};
     int failures_ = 0;
-    /// When the disk's allowance will be whole again.
-    Clock::time_point disk_rested_;
+    std::optional<Clock::time_point> hurry_at_;
+    /// When each allowance will be whole again.
+    Clock::time_point hurry_rested_, disk_rested_;
 };
 
 }  // namespace pecos::job

@@ -15,12 +15,16 @@ using control::Json;
 Json describe_job(const job::JobStatus& status) {
     const job::Summary summary = status.summary.value_or(job::Summary{});
     const auto or_null = [](const std::string& text) { return text.empty() ? Json() : Json(text); };
+    const auto if_running = [&](int pid) {
+        return status.running && pid != 0 ? Json(pid) : Json();
+    };
     return {{"name", status.name},
             {"state", !status.problem.empty() ? "damaged"
                       : status.running        ? "running"
                                               : "interrupted"},
             {"command", summary.command},
-            {"pid", status.running && summary.pid != 0 ? Json(summary.pid) : Json()},
+            {"pid", if_running(summary.pid)},
+            {"supervisor_pid", if_running(summary.supervisor)},
             {"size", summary.bytes},
             {"epoch", summary.epoch},
             {"cut_ns", summary.cut.wall_ns},

@@ -1,0 +1,109 @@
+// SPDX-License-Identifier: MIT
+// Asked only for written pages, the kernel walks three times as fast, but cannot tell them from
+// discarded ones. So a large area gets that quick walk first, and a full one where it finds any.
+#include "job/capture/area_scan.hpp"
+
+#include <fcntl.h>
+
+#include "region/tracker.hpp"
+#include "support/units.hpp"
+
+namespace pecos::job {
+namespace {
+
+using region::FoundRun;
+using region::PagemapScan;
+
+constexpr std::uint64_t smallest_for_quick_walk = 16 * MiB;
+/// A full walk of so many pages costs what another system call would.
+constexpr std::uint64_t longest_clean_gap = 192 * page_size;
+
+void walk(const FileDescriptor& pagemap, Range range, PagemapScan request,
+          std::vector<FoundRun>& runs) {
+    std::array<FoundRun, 512> found;
+    request.runs = reinterpret_cast<std::uintptr_t>(found.data());
+    request.most_runs = found.size();
+    request.end = range.end;
+    for (request.start = range.start; request.start < request.end;) {
+        const int count = checked(::ioctl(pagemap.get(), region::pagemap_scan, &request),
+                                  "find the written pages");
+        runs.insert(runs.end(), found.begin(), found.begin() + count);
+        // Some kernels report too early an end, and would list pages twice.
+        request.start = std::max(request.walk_end, count == 0 ? 0 : runs.back().end);
+    }
+}
+
+constexpr PagemapScan quick_walk{.all_of = region::page_is_written,
+                                 .returned = region::page_is_written};
+
+PagemapScan full_walk(bool anonymous) {
+    using namespace region;
+    PagemapScan request{.returned = page_is_tracked | page_is_written | page_is_present |
+                                    page_is_swapped | page_is_zero_page};
+    if (anonymous) {
+        request.inverted = page_is_tracked | page_is_present;
+        request.any_of = page_is_tracked | page_is_present | page_is_written;
+    } else {
+        request.returned |= page_is_file;
+    }
+    return request;
+}
+
+/// Not every kernel's does, and discarding many pages takes their page table too.
+bool quick_walk_sees_missing_page_tables() {
+    const auto probe = region::AddressRange::scratch(8 * MiB);
+    const auto tracker = region::track_by_faults(probe.base());
+    if (!tracker)
+        return false;
+    tracker->extend(probe.size());
+    const auto start = reinterpret_cast<std::uintptr_t>(probe.base());
+    std::vector<FoundRun> runs;
+    walk(FileDescriptor::open("/proc/self/pagemap", O_RDONLY), {start, start + probe.size()},
+         quick_walk, runs);
+    return runs.size() == 1 && runs[0].end - runs[0].start == probe.size();
+}
+
+bool suits_quick_walk(const FileDescriptor& pagemap, const Area& area) {
+    if (!area.anonymous || area.range.size() < smallest_for_quick_walk)
+        return false;
+    static const bool is_safe = quick_walk_sees_missing_page_tables();
+    // A mapping that has been moved is no longer tracked, though its pages may look protected.
+    std::vector<FoundRun> first;
+    walk(pagemap, {area.range.start, area.range.start + page_size},
+         {.returned = region::page_is_tracked}, first);
+    return is_safe && !first.empty() && first[0].categories != 0;
+}
+
+void walk_twice(const FileDescriptor& pagemap, Range range, std::vector<FoundRun>& runs) {
+    std::vector<FoundRun> suspects;
+    walk(pagemap, range, quick_walk, suspects);
+    for (auto next = suspects.begin(); next != suspects.end();) {
+        Range joined{next->start, next->end};
+        while (++next != suspects.end() && next->start - joined.end <= longest_clean_gap)
+            joined.end = next->end;
+        walk(pagemap, joined, full_walk(true), runs);
+    }
+}
+
+}  // namespace
+
+std::vector<FoundRun> scan_area(const FileDescriptor& pagemap, const Area& area, Crew& crew) {
+    const bool is_quick = suits_quick_walk(pagemap, area);
+    const std::uint64_t pages = area.range.size() / page_size;
+    std::vector<std::vector<FoundRun>> slices(
+        std::clamp<std::uint64_t>(area.range.size() / (128 * MiB), 1, 16));
+    crew.share(slices.size(), [&](std::size_t i) {
+        const auto edge = [&](std::size_t slice) {
+            return area.range.start + pages * slice / slices.size() * page_size;
+        };
+        if (is_quick)
+            walk_twice(pagemap, {edge(i), edge(i + 1)}, slices[i]);
+        else
+            walk(pagemap, {edge(i), edge(i + 1)}, full_walk(area.anonymous), slices[i]);
+    });
+    for (std::size_t i = 1; i < slices.size(); ++i)
+        slices[0].insert(slices[0].end(), slices[i].begin(), slices[i].end());
+    return std::move(slices[0]);
+}
+
+}  // namespace pecos::job
