@@ -103,6 +103,7 @@ void AddressSpace::read_marks(const Tracee& thread, const Lineage& lineage) {
         } else if (line.starts_with("VmFlags:")) {
             const std::uint32_t marks = marks_in(line) | key << MappingState::key_shift;
             if (marks != 0 && !mapping.is_vdso_part() &&
+                is_still_there(std::pair(mapping.range, marks)) &&
                 !(mapping.name == "[stack]" && marks == MappingState::grows_down))
                 marks_.emplace_back(mapping.range, marks);
         }

@@ -4,6 +4,7 @@
 #include <fcntl.h>
 #include <linux/kcmp.h>
 #include <linux/magic.h>
+#include <poll.h>
 #include <sys/ioctl.h>
 #include <sys/syscall.h>
 #include <sys/sysmacros.h>
@@ -107,9 +108,7 @@ std::string peek_pipe(const FileDescriptor& pipe) {
     checked(::ioctl(pipe.get(), FIONREAD, &size), "look into a pipe");
     if (size == 0)
         return {};
-    std::array<int, 2> ends{};
-    checked(::pipe2(ends.data(), O_CLOEXEC | O_NONBLOCK), "make a pipe");
-    const FileDescriptor out(ends[0], "a pipe"), in(ends[1], "a pipe");
+    const auto [out, in] = make_pipe(O_NONBLOCK);
     ::fcntl(in.get(), F_SETPIPE_SZ, ::fcntl(pipe.get(), F_GETPIPE_SZ));
     std::string contents(size, '\0');
     if (::tee(pipe.get(), in.get(), size, SPLICE_F_NONBLOCK) != size ||
@@ -225,6 +224,10 @@ void DescriptorCensus::describe_pipe(const Seen& seen, OpenFile& open) {
     PipeState& pipe = job_.pipes[open.index];
     if ((open.flags & O_ACCMODE) != O_WRONLY && pipe.contents.empty())
         pipe.contents = peek_pipe(seen.file);
+    pollfd hung_up{seen.file.get(), 0, 0};
+    pipe.awaits_outsider = (is_new || pipe.awaits_outsider) && !pipe.path.empty() &&
+                           (open.flags & (O_ACCMODE | O_NONBLOCK)) == O_RDONLY &&
+                           ::poll(&hung_up, 1, 0) == 0;
 }
 
 void DescriptorCensus::describe_anonymous(const Seen& seen, const std::string& kind,

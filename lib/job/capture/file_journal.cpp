@@ -82,7 +82,8 @@ FileJournal::Needs FileJournal::note(const std::vector<FileChange>& changes, Job
         to_sync.whole_filesystems |=
             exists && S_ISDIR(change.status->st_mode) && changes.size() > 1;
         note_to_sync(change.path, to_sync);
-        if (change.kind == write || change.kind == truncate)
+        if (exists && change.kind != append &&
+            files.ledger.find({change.status->st_ino, change.path}))
             reopened_.insert(change.path);
         if (!exists && JobFiles::is_scratch_path(change.path))
             files.add_scratch(change.path);

@@ -60,16 +60,15 @@ FileRef JobFiles::use(FileKey& key, FileLedger::Access access, bool is_shared_ma
                     return open_to_read(*place);
                 })};
 
-    return {true, in_memory.use(key, !deleted, [&]() -> SharedFile {
-                SharedFile file = ledger.find(key);
-                if (const SharedFile place = file ? nullptr : open(key.path, deleted))
-                    file = std::make_shared<FileDescriptor>(open_to_read(*place));
-                if (file && deleted && access >= FileLedger::Access::appended &&
-                    file->status().st_nlink != 0)
-                    postpone("it writes to a file whose name {} is gone, and which has another",
-                             quote(key.path));
-                return file;
-            })};
+    const std::uint32_t index = in_memory.use(key, !deleted, [&]() -> SharedFile {
+        if (SharedFile known = ledger.find(key))
+            return known;
+        const SharedFile place = open(key.path, deleted);
+        return place ? std::make_shared<FileDescriptor>(open_to_read(*place)) : nullptr;
+    });
+    if (deleted && access >= FileLedger::Access::appended && in_memory.has_a_name(key))
+        postpone("it writes to a file that was {}, and has another name now", quote(key.path));
+    return {true, index};
 }
 
 FileRef JobFiles::use_link(const std::string& link, const std::string& target,

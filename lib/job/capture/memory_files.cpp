@@ -53,6 +53,11 @@ std::uint32_t MemoryFiles::use(const FileKey& key, bool linked,
     return *entry.index;
 }
 
+bool MemoryFiles::has_a_name(const FileKey& key) const {
+    const SharedFile& file = entries_.at(key).file;
+    return file && file->status().st_nlink != 0;
+}
+
 void MemoryFiles::add_mapping(const FileKey& key, const Tracee& thread, const MapsLine& mapping) {
     Entry& entry = entries_.at(key);
     entry.shared |= mapping.shared;

@@ -13,6 +13,7 @@ public:
     /// Returns its index in the cut's memory files. `open` may return null: an ordinary user can
     /// reach some of them only through their mappings.
     std::uint32_t use(const FileKey& key, bool linked, const std::function<SharedFile()>& open);
+    [[nodiscard]] bool has_a_name(const FileKey& key) const;
     void add_mapping(const FileKey& key, const Tracee& thread, const MapsLine& mapping);
 
     std::vector<MemoryFile> finish_cut(Staging& staging);

@@ -62,8 +62,10 @@ struct PipeState {
     std::string contents;
     /// Of a FIFO.
     std::string path;
+    /// The job reads it to its end, and someone outside was still writing it.
+    bool awaits_outsider = false;
 
-    auto fields() { return std::tie(capacity, contents, path); }
+    auto fields() { return std::tie(capacity, contents, path, awaits_outsider); }
 };
 
 struct SocketOption {

@@ -28,15 +28,17 @@ struct TerminalState {
     auto fields() { return std::tie(modes, foreground_group); }
 };
 
-/// How far a piped standard input has been read.
+/// How far an input pipe has been read.
 struct InputState {
+    /// Which descriptor of pecos it is.
+    int number = 0;
     std::uint64_t taken = 0;
     std::uint32_t checksum = 0;
     /// The first bytes that were taken, and the last ones, which the job has not read yet.
     std::string head, unread;
     bool ended = false;
 
-    auto fields() { return std::tie(taken, checksum, head, unread, ended); }
+    auto fields() { return std::tie(number, taken, checksum, head, unread, ended); }
 };
 
 /// Output that had not been passed on at the cut.
@@ -66,13 +68,14 @@ struct JobState {
     std::vector<PipeState> pipes;
 
     TerminalState terminal;
-    std::optional<InputState> input;
+    std::vector<InputState> inputs;
     /// Standard output and standard error.
     std::array<HeldState, 2> held;
 
     auto fields() {
         return std::tie(command, fixed_epoch_ns, hold_output, machine, processes, last_id,
-                        exit_status, open_files, files, memory_files, pipes, terminal, input, held);
+                        exit_status, open_files, files, memory_files, pipes, terminal, inputs,
+                        held);
     }
 };
 

@@ -11,19 +11,8 @@
 namespace pecos::job {
 namespace {
 
-bool is_own_descriptor(int number, const struct stat& file) {
-    struct stat own {};
-    return ::fstat(number, &own) == 0 && own.st_dev == file.st_dev && own.st_ino == file.st_ino;
-}
-
 bool is_own_output(const struct stat& file) {
-    return is_own_descriptor(STDOUT_FILENO, file) || is_own_descriptor(STDERR_FILENO, file);
-}
-
-bool is_within(std::filesystem::path path, const std::set<std::string>& places) {
-    while (!places.contains(path) && path.has_relative_path())
-        path = path.parent_path();
-    return places.contains(path);
+    return leads_to(STDOUT_FILENO, file) || leads_to(STDERR_FILENO, file);
 }
 
 bool holds_the_same(const Fingerprint& print, const FileDescriptor& place) {
@@ -39,7 +28,7 @@ bool holds_the_same(const Fingerprint& print, const FileDescriptor& place) {
 
 FileRollback::FileRollback(const JobState& job, const Image& image,
                            const std::set<std::string>& accepted)
-    : image_(image) {
+    : image_(image), accepted_(accepted) {
     std::vector<FileState> files = job.files;
     for (FileState& entry : decode_journal(image.journal())) {
         const auto is_it = [&](const MemoryFile& file) {
@@ -60,7 +49,7 @@ FileRollback::FileRollback(const JobState& job, const Image& image,
         Checked& checked = checked_.emplace_back(
             Checked{file, open_exactly(file.path, O_PATH | O_NOFOLLOW), Action::none});
         const auto problem = check(checked);
-        if (problem && is_within(file.path, accepted)) {
+        if (problem && accepts(file.path)) {
             checked.action = Action::accept;
             if (!checked.file && checked_.size() <= job.files.size() &&
                 file.use != FileState::Use::written)
@@ -124,10 +113,15 @@ std::optional<std::string> FileRollback::check(Checked& checked) {
     return std::nullopt;
 }
 
+bool FileRollback::accepts(std::filesystem::path path) const {
+    while (!accepted_.contains(path) && path.has_relative_path())
+        path = path.parent_path();
+    return accepted_.contains(path);
+}
+
 bool FileRollback::is_of_job(int number) const {
-    return std::ranges::any_of(checked_, [&](const Checked& checked) {
-        return is_own_descriptor(number, checked.file.status());
-    });
+    return std::ranges::any_of(
+        checked_, [&](const Checked& checked) { return leads_to(number, checked.file.status()); });
 }
 
 void FileRollback::undo(const Checked& checked, Aside& aside) const {

@@ -17,6 +17,7 @@ public:
     [[nodiscard]] const FileDescriptor& file(std::uint32_t index) const {
         return checked_.at(index).file;
     }
+    [[nodiscard]] bool accepts(std::filesystem::path path) const;
     /// Whether our own descriptor leads to one of the job's files.
     [[nodiscard]] bool is_of_job(int number) const;
 
@@ -36,6 +37,7 @@ private:
     void undo(const Checked& checked, Aside& aside) const;
 
     const Image& image_;
+    std::set<std::string> accepted_;
     /// The job's files, and then those of the journal.
     std::vector<Checked> checked_;
     std::vector<std::string> created_;

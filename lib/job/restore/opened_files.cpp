@@ -65,28 +65,40 @@ FileDescriptor restore_memory_file(const MemoryFile& file, const Image& image, A
     return file.name.starts_with("/memfd:") ? std::move(made) : made.reopen(O_RDONLY);
 }
 
+/// Or has had one, whose bytes are still there.
+bool has_writer(const FileDescriptor& fifo) {
+    const auto [out, in] = make_pipe();
+    return ::tee(fifo.get(), in.get(), 1, SPLICE_F_NONBLOCK) != 0;
+}
+
 /// With both ends open, so that opening it again waits for neither.
-OpenedFiles::PipeEnds restore_pipe(const PipeState& pipe) {
-    OpenedFiles::PipeEnds ends;
+Ends restore_pipe(const PipeState& pipe, const FileRollback& rollback) {
+    Ends ends;
     if (pipe.path.empty()) {
-        std::array<int, 2> made{};
-        checked(::pipe2(made.data(), O_CLOEXEC | O_NONBLOCK), "make a pipe");
-        ends = {FileDescriptor(made[0], "a pipe"), FileDescriptor(made[1], "a pipe")};
+        ends = make_pipe(O_NONBLOCK);
     } else {
         const FileDescriptor place = open_exactly(pipe.path, O_PATH);
         if (!place || !S_ISFIFO(place.status().st_mode))
             fail(ErrorKind::not_found, "the FIFO {} is gone", quote(pipe.path));
-        ends = {place.reopen(O_RDONLY | O_NONBLOCK), place.reopen(O_WRONLY | O_NONBLOCK)};
+        ends[O_RDONLY] = place.reopen(O_RDONLY | O_NONBLOCK);
+        if (pipe.awaits_outsider && !has_writer(ends[O_RDONLY]) && !rollback.accepts(pipe.path))
+            fail(ErrorKind::failed,
+                 "the FIFO {} has lost its writer\n"
+                 "       start one for the rest, or let it end there with --accept FILE",
+                 quote(pipe.path));
+        ends[O_WRONLY] = place.reopen(O_WRONLY | O_NONBLOCK);
     }
     ::fcntl(ends[O_WRONLY].get(), F_SETPIPE_SZ, pipe.capacity);
-    ends[O_WRONLY].write_all(pipe.contents);
+    // Someone else may have kept a FIFO open, with its contents.
+    if (!is_readable(ends[O_RDONLY].get()))
+        ends[O_WRONLY].write_all(pipe.contents);
     for (const FileDescriptor& end : ends)
         ::fcntl(end.get(), F_SETFL, 0);
     return ends;
 }
 
 /// Only an end that comes from pipe() itself lacks the kernel's O_LARGEFILE.
-FileDescriptor pipe_end(const OpenFile& file, const OpenedFiles::PipeEnds& ends) {
+FileDescriptor pipe_end(const OpenFile& file, const Ends& ends) {
     constexpr int opened_by_name = 0100000;
     if ((file.flags & opened_by_name) == 0)
         return ends[(file.flags & O_ACCMODE) == O_WRONLY].duplicate();
@@ -118,11 +130,13 @@ FileDescriptor restore_counter(const OpenFile& file) {
 }
 
 /// Where the resumer lacks what the first run was given, the job finds /dev/null.
-FileDescriptor take_outside(const OpenFile& file) {
+FileDescriptor take_outside(const OpenFile& file, const Say& say) {
     const auto number = static_cast<int>(file.index);
-    if (::fcntl(number, F_GETFD) != 0)
+    if (::fcntl(number, F_GETFD) != 0) {
+        say(fmt::format("the job was given descriptor {}, and now finds /dev/null there", number));
         return FileDescriptor::open("/dev/null", O_RDWR);
-    return {::fcntl(number, F_DUPFD_CLOEXEC, 0), "an inherited descriptor"};
+    }
+    return duplicate_of(number, "an inherited descriptor");
 }
 
 /// Where the resumer's own output goes to the job's file, they share its offset, as they did in
@@ -132,15 +146,14 @@ FileDescriptor take_own_output(const OpenFile& file, const FileDescriptor& place
     constexpr int must_agree = O_ACCMODE | O_APPEND;
     const struct stat wanted = place.status();
     for (const int number : {STDOUT_FILENO, STDERR_FILENO}) {
-        struct stat own {};
-        if (taken.contains(number) || ::fstat(number, &own) != 0 || own.st_dev != wanted.st_dev ||
-            own.st_ino != wanted.st_ino || (file.flags & O_ACCMODE) == O_RDONLY ||
+        if (taken.contains(number) || !leads_to(number, wanted) ||
+            (file.flags & O_ACCMODE) == O_RDONLY ||
             (::fcntl(number, F_GETFL) & must_agree) != (file.flags & must_agree))
             continue;
         taken.insert(number);
         if (compare_open_files(::getpid(), STDOUT_FILENO, ::getpid(), STDERR_FILENO) == 0)
             taken.insert(STDERR_FILENO);
-        return {::fcntl(number, F_DUPFD_CLOEXEC, 0), place.name()};
+        return duplicate_of(number, place.name());
     }
     return {};
 }
@@ -170,10 +183,10 @@ OpenedFiles::OpenedFiles(const JobState& job, const Image& image, const FileRoll
     make_sockets(job.open_files, open_, say);
     for (const MemoryFile& file : job.memory_files)
         memory_files_.push_back(restore_memory_file(file, image, aside));
-    std::vector<PipeEnds> pipes;
+    std::vector<Ends> pipes;
     pipes.reserve(job.pipes.size());
     for (const PipeState& pipe : job.pipes)
-        pipes.push_back(restore_pipe(pipe));
+        pipes.push_back(restore_pipe(pipe, rollback));
 
     std::set<int> own_outputs;
     for (std::size_t i = 0; i < open_.size(); ++i) {
@@ -183,6 +196,8 @@ OpenedFiles::OpenedFiles(const JobState& job, const Image& image, const FileRoll
             if (open_[i])
                 shared_offsets_.push_back(i);
         }
+        if (file.kind == OpenFile::Kind::outside)
+            open_[i] = take_outside(file, say);
         if (!open_[i])
             open_[i] = reopen(file, pipes, away);
         if (!open_[i])
@@ -201,7 +216,7 @@ OpenedFiles::OpenedFiles(const JobState& job, const Image& image, const FileRoll
     }
 }
 
-FileDescriptor OpenedFiles::reopen(const OpenFile& file, const std::vector<PipeEnds>& pipes,
+FileDescriptor OpenedFiles::reopen(const OpenFile& file, const std::vector<Ends>& pipes,
                                    const TimeAway& away) const {
     const auto at_offset = [&](FileDescriptor opened) {
         if (file.value != 0 && ::lseek(opened.get(), static_cast<off_t>(file.value), SEEK_SET) < 0)
@@ -215,8 +230,6 @@ FileDescriptor OpenedFiles::reopen(const OpenFile& file, const std::vector<PipeE
                                  .reopen(flags_to_open(file)));
         case OpenFile::Kind::by_path:
             return at_offset(open_by_path(file));
-        case OpenFile::Kind::outside:
-            return take_outside(file);
         case OpenFile::Kind::pipe:
             return pipe_end(file, pipes[file.index]);
         case OpenFile::Kind::event_counter:

@@ -11,9 +11,6 @@ namespace pecos::job {
 /// inherit. Each descriptor is above all of the job's own.
 class OpenedFiles {
 public:
-    /// For reading and for writing.
-    using PipeEnds = std::array<FileDescriptor, 2>;
-
     OpenedFiles(const JobState& job, const Image& image, const FileRollback& rollback, Aside& aside,
                 const TimeAway& away, const Say& say);
 
@@ -31,7 +28,7 @@ private:
     [[nodiscard]] const FileDescriptor& base(const FileRef& file) const;
     [[nodiscard]] bool maps_for_writing(const FileRef& file, bool shared) const;
     [[nodiscard]] FileDescriptor lift(const FileDescriptor& file) const;
-    FileDescriptor reopen(const OpenFile& file, const std::vector<PipeEnds>& pipes,
+    FileDescriptor reopen(const OpenFile& file, const std::vector<Ends>& pipes,
                           const TimeAway& away) const;
     void open_for_mapping(const FileRef& file, bool shared);
 

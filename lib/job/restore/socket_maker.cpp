@@ -14,8 +14,6 @@
 namespace pecos::job {
 namespace {
 
-using SocketPair = std::pair<FileDescriptor, FileDescriptor>;
-
 const sockaddr* as_address(const std::string& bytes) {
     return reinterpret_cast<const sockaddr*>(bytes.data());
 }
@@ -117,7 +115,7 @@ void bind_socket(const FileDescriptor& socket, const SocketState& state, const S
 }
 
 /// The first has the family of `state`, and its address if that is free.
-SocketPair connected_tcp_pair(const SocketState& state, const SocketState* other) {
+Ends connected_tcp_pair(const SocketState& state, const SocketState* other) {
     const auto bind_as = [](const FileDescriptor& socket, const std::string& address) {
         set_number(socket, SO_REUSEADDR, 1);
         return ::bind(socket.get(), as_address(address), address.size()) == 0;
@@ -152,12 +150,10 @@ SocketPair connected_tcp_pair(const SocketState& state, const SocketState* other
             std::move(client)};
 }
 
-SocketPair connected_pair(const SocketState& state, const SocketState* other = nullptr) {
+Ends connected_pair(const SocketState& state, const SocketState* other = nullptr) {
     if (state.family != AF_UNIX)
         return connected_tcp_pair(state, other);
-    std::array<int, 2> ends{};
-    checked(::socketpair(AF_UNIX, state.type | SOCK_CLOEXEC, 0, ends.data()), "make a socket pair");
-    return {FileDescriptor(ends[0], "a socket"), FileDescriptor(ends[1], "a socket")};
+    return make_socket_pair(state.type);
 }
 
 /// An end that closes with bytes unread resets the connection.

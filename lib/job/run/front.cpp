@@ -109,10 +109,8 @@ void Front::run(const std::function<int(Front&)>& supervise) {
     const rlimit most{inheritance.open_files.rlim_max, inheritance.open_files.rlim_max};
     ::setrlimit(RLIMIT_NOFILE, &most);
 
-    std::array<int, 2> ends{};
-    checked(::socketpair(AF_UNIX, SOCK_SEQPACKET | SOCK_CLOEXEC, 0, ends.data()),
-            "make a socket pair");
-    FileDescriptor front_end(ends[0], "a socket"), supervisor_end(ends[1], "a socket");
+    Ends ends = make_socket_pair(SOCK_SEQPACKET);
+    auto& [front_end, supervisor_end] = ends;
     const pid_t front_pid = ::getpid();
     std::fflush(nullptr);
     if (const pid_t supervisor = checked(::fork(), "start the supervisor"); supervisor != 0) {

@@ -15,13 +15,10 @@ namespace {
 constexpr std::size_t most_held = std::size_t{4} << 20;
 
 /// Our end and the job's. A terminal's stand-in is a terminal too, which changes no byte.
-std::pair<FileDescriptor, FileDescriptor> make_stand_in(int real) {
+Ends make_stand_in(int real) {
     termios modes{};
-    if (::tcgetattr(real, &modes) != 0) {
-        std::array<int, 2> ends{};
-        checked(::pipe2(ends.data(), O_CLOEXEC), "make a pipe");
-        return {FileDescriptor(ends[0], "a pipe"), FileDescriptor(ends[1], "a pipe")};
-    }
+    if (::tcgetattr(real, &modes) != 0)
+        return make_pipe();
     FileDescriptor master(::posix_openpt(O_RDWR | O_NOCTTY | O_CLOEXEC), "a pseudo-terminal");
     ::unlockpt(master.get());
     FileDescriptor slave(::ioctl(master.get(), TIOCGPTPEER, O_RDWR | O_NOCTTY | O_CLOEXEC),
@@ -50,7 +47,7 @@ void HeldOutput::begin() {
             continue;
         }
         Stream& stream = streams_.at(number - 1);
-        stream.real = {::fcntl(number, F_DUPFD_CLOEXEC, 0), "the job's output"};
+        stream.real = duplicate_of(number, "the job's output");
         auto [ours, theirs] = make_stand_in(number);
         ::fcntl(ours.get(), F_SETFL, O_NONBLOCK);
         ::dup2(theirs.get(), number);
@@ -66,8 +63,8 @@ void HeldOutput::take_over(const JobState& job, const Summary& summary) {
         stream.held = {held.position + done, held.bytes.substr(std::min(done, held.bytes.size()))};
         stream.at_cut = stream.persisted = stream.end();
         if (!stream.real && !stream.held.bytes.empty())
-            stream.real = {::fcntl(i == 0 ? STDOUT_FILENO : standard_error(), F_DUPFD_CLOEXEC, 0),
-                           "the job's output"};
+            stream.real =
+                duplicate_of(i == 0 ? STDOUT_FILENO : standard_error(), "the job's output");
     }
     flush();
 }

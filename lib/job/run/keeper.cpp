@@ -112,7 +112,8 @@ Committer::Cut Keeper::capture(bool forced, std::uint64_t& faults) {
     if (parts_.tracer.processes().empty() && !forced)
         postpone("it is ending");
     cut.state.terminal = parts_.streams.terminal.cut(capturer_.namespace_depth());
-    cut.state.input = parts_.streams.input.cut();
+    for (const InputRelay& input : parts_.streams.inputs)
+        cut.state.inputs.push_back(input.cut());
     cut.state.held = parts_.streams.output.cut();
     capturer_.describe(cut.state, journal_.reopened(), to_sync_);
     journal_.end_cut();

@@ -65,12 +65,6 @@ void keep_copies_of_output(FileLedger& ledger) {
     }
 }
 
-bool holds_standard_input(const JobState& job) {
-    return std::ranges::any_of(job.open_files, [](const OpenFile& file) {
-        return file.kind == OpenFile::Kind::outside && file.index == STDIN_FILENO;
-    });
-}
-
 /// Runs `body`, and puts `what` before the message of its error.
 void explaining(const std::string& what, const std::function<void()>& body) {
     try {
@@ -110,15 +104,11 @@ void Supervisor::make_keeper(JobState constants) {
 std::optional<int> Supervisor::start() {
     try {
         explaining("cannot start " + quote(options_.name), [&] {
-            if (options_.hold_output)
-                streams_.output.begin();
-            streams_.input.begin();
-            streams_.outside.emplace();
-            sandbox_.emplace(waiter_, options_.command, front_.inheritance());
-
             JobState constants;
             constants.command = options_.command;
             constants.hold_output = options_.hold_output;
+            streams_.connect(constants, true);
+            sandbox_.emplace(waiter_, options_.command, front_.inheritance());
             constants.machine = describe_machine();
             constants.machine.user_namespace = sandbox_->has_user_namespace();
             make_keeper(std::move(constants));
@@ -161,7 +151,11 @@ void Supervisor::resume() {
                  describe_command(job.command), options_.name);
         restore(job);
     });
-    keeper_->cut_and_hold();
+    if (const auto error = keeper_->try_cut_and_hold()) {
+        // Once it runs, its pages are no longer known to be those of the image.
+        keeper_->capturer().forget();
+        keeper_->note_failure(*error);
+    }
 }
 
 void Supervisor::restore(JobState& job) {
@@ -180,14 +174,10 @@ void Supervisor::restore(JobState& job) {
     JobState constants;
     constants.command = job.command;
     constants.fixed_epoch_ns = job.fixed_epoch_ns;
-    constants.hold_output = job.hold_output || options_.hold_output;
+    constants.hold_output = job.hold_output |= options_.hold_output;
     constants.machine = job.machine;
     constants.exit_status = exit_status_ = job.exit_status;
-    if (constants.hold_output)
-        streams_.output.begin();
-    if (holds_standard_input(job))
-        streams_.input.take_over(job.input, !options_.command.empty());
-    streams_.outside.emplace();
+    streams_.connect(job, !options_.command.empty());
 
     Aside aside(aside_folder_for(options_));
     const TimeAway away(summary);

@@ -80,11 +80,8 @@ Sandbox::Sandbox(Waiter& waiter, bool user_namespace, const TimeAway& away)
 }
 
 void Sandbox::create(std::optional<bool> user_namespace, const std::function<void()>& then) {
-    std::array<int, 2> ends{};
-    checked(::socketpair(AF_UNIX, SOCK_SEQPACKET | SOCK_CLOEXEC, 0, ends.data()),
-            "make a socket pair");
-    link_ = {ends[0], "the link to the job's init"};
-    FileDescriptor other_end(ends[1], "the link to the supervisor");
+    auto [own_end, other_end] = make_socket_pair(SOCK_SEQPACKET);
+    link_ = std::move(own_end);
     const uid_t user = ::geteuid();
     const gid_t group = ::getegid();
 

@@ -6,6 +6,30 @@
 
 namespace pecos::job {
 
+void Streams::connect(const JobState& job, bool same_line) {
+    if (job.hold_output)
+        output.begin();
+    std::set<int> fresh = InputRelay::inputs_of(job.command);
+    for (const InputState& input : job.inputs) {
+        const bool is_open = std::ranges::any_of(job.open_files, [&](const OpenFile& file) {
+            return file.kind == OpenFile::Kind::outside &&
+                   static_cast<int>(file.index) == input.number;
+        });
+        // A standard input that has given nothing yet may be anything this time.
+        if (is_open && input.taken == 0 && !input.ended && input.number == STDIN_FILENO)
+            continue;
+        fresh.erase(input.number);
+        if (is_open)
+            inputs.emplace_back(input, same_line);
+    }
+    for (const int number : fresh) {
+        InputState unread;
+        unread.number = number;
+        inputs.emplace_back(unread, same_line);
+    }
+    outside.emplace();
+}
+
 void Streams::say(const std::string& message) const {
     const std::string line = "pecos: " + message + "\n";
     // The job must not wait for a reader of ours.

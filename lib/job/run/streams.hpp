@@ -13,10 +13,12 @@ struct Streams {
     /// Before anything stands in for it.
     Terminal terminal;
     HeldOutput output;
-    InputRelay input;
+    std::vector<InputRelay> inputs;
     /// Once all stand-ins are in place.
     std::optional<Outside> outside;
 
+    /// Puts the stand-ins in place for a new job, or for one that goes on from an image.
+    void connect(const JobState& job, bool same_line);
     /// A line from pecos to the user.
     void say(const std::string& message) const;
     /// Closes our copies of the pipes that the job has, which must end when the job ends them.

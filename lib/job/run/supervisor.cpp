@@ -78,7 +78,8 @@ int Supervisor::run() {
             heed_power_warning();
         if (leave_at_ && Clock::now() >= *leave_at_)
             leave_front();
-        streams_.input.serve();
+        for (InputRelay& input : streams_.inputs)
+            input.serve([this] { cut_now(20ms); });
         keeper_->serve();
         wait_for_work();
     }
@@ -90,7 +91,8 @@ void Supervisor::wait_for_work() {
                                 {power_ ? power_->descriptor() : -1, POLLIN, 0}};
     keeper_->add_to(watched);
     streams_.output.add_to(watched);
-    streams_.input.add_to(watched);
+    for (const InputRelay& input : streams_.inputs)
+        input.add_to(watched);
 
     const Clock::time_point now = Clock::now();
     Clock::time_point until = waiter_.may_have_more() ? now : now + 1h;
@@ -98,6 +100,11 @@ void Supervisor::wait_for_work() {
         until = std::min(until, time.value_or(until));
     const timespec timeout = to_timespec(std::max<Nanoseconds>(until - now, {}));
     ::ppoll(watched.data(), watched.size(), &timeout, nullptr);
+}
+
+void Supervisor::cut_now(Nanoseconds patience) {
+    keeper_->cut_and_hold(patience);
+    tracer_.release();
 }
 
 void Supervisor::heed_power_warning() {
@@ -109,8 +116,7 @@ void Supervisor::heed_power_warning() {
 
 void Supervisor::leave_front() {
     leave_at_.reset();
-    keeper_->cut_and_hold(patience_for_last_cut);
-    tracer_.release();
+    cut_now(patience_for_last_cut);
     keeper_->flush_output();
     streams_.let_go(true);
     streams_.terminal.let_go();

@@ -30,6 +30,7 @@ private:
     Tracer::Hooks make_hooks();
     void on_exit(pid_t pid, int wait_status);
     void wait_for_work();
+    void cut_now(Nanoseconds patience);
     void heed_power_warning();
     void leave_front();
     int wind_up();

@@ -13,7 +13,7 @@ namespace pecos::job {
 Terminal::Terminal() {
     for (int number = 0; number <= STDERR_FILENO && !terminal_; ++number) {
         if (::isatty(number) != 0)
-            terminal_ = {::fcntl(number, F_DUPFD_CLOEXEC, 0), "the terminal"};
+            terminal_ = duplicate_of(number, "the terminal");
     }
     first_modes_ = modes();
 }

@@ -3,7 +3,6 @@
 
 #include <dirent.h>
 #include <fcntl.h>
-#include <poll.h>
 #include <sys/mman.h>
 #include <sys/sysmacros.h>
 #include <unistd.h>
@@ -26,11 +25,6 @@ std::vector<std::string_view> split_at(std::string_view text, std::string_view s
 }
 
 }  // namespace
-
-bool is_readable(int descriptor) {
-    pollfd ready{descriptor, POLLIN, 0};
-    return ::poll(&ready, 1, 0) == 1;
-}
 
 std::string proc_path(pid_t task, std::string_view name) {
     return fmt::format("/proc/{}/{}", task, name);

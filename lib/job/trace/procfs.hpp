@@ -7,7 +7,7 @@
 #include <vector>
 
 #include "job/image/page_index.hpp"
-#include "support/file_descriptor.hpp"
+#include "job/trace/descriptor_tools.hpp"
 
 namespace pecos::job {
 
@@ -22,17 +22,6 @@ template <typename... Args>
 [[noreturn]] void postpone(fmt::format_string<Args...> format, Args&&... args) {
     fail(ErrorKind::busy, format, std::forward<Args>(args)...);
 }
-
-/// Returns a system call's result, or throws for errno.
-template <typename Result>
-Result checked(Result result, const char* action) {
-    if (result < 0)
-        fail_errno("cannot {}", action);
-    return result;
-}
-
-/// Whether a read would return at once.
-bool is_readable(int descriptor);
 
 std::string proc_path(pid_t task, std::string_view name);
 std::string read_whole(const std::string& path);

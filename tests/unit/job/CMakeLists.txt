@@ -1,0 +1,3 @@
+pecos_test(job_parts_test
+    SOURCES family_test.cpp image_test.cpp pacer_test.cpp shared_pool_test.cpp
+    LINKS pecos_job)

@@ -1,0 +1,54 @@
+// SPDX-License-Identifier: MIT
+// On a made-up clock: nothing here waits or measures.
+#include "job/run/pacer.hpp"
+
+#include "support/units.hpp"
+#include "tests/support/testing.hpp"
+
+namespace pecos::job {
+namespace {
+
+using namespace std::chrono_literals;
+
+/// Returns the time from the last of so many cuts to the next.
+Nanoseconds gap_after(Pacer& pacer, int cuts, Nanoseconds pause, std::uint64_t pages,
+                      std::uint64_t new_pages = 0) {
+    Clock::time_point start;
+    for (; cuts > 0; --cuts) {
+        start = pacer.due();
+        pacer.paused(start, start + pause, 0);
+        pacer.persisted(pages, new_pages, pages * 4096);
+    }
+    return pacer.due() - (start + pause);
+}
+
+TEST(Pacer, StretchesToTwentyTimesTheCostAndComesBack) {
+    Pacer pacer(std::nullopt, false);
+    EXPECT_EQ(gap_after(pacer, 5, 1ms, 100), 100ms);
+    EXPECT_EQ(gap_after(pacer, 10, 50ms, 100), 1s);
+    EXPECT_EQ(gap_after(pacer, 10, 1ms, 100), 100ms);
+}
+
+TEST(Pacer, DoesNotStretchForPagesThatAreNew) {
+    Pacer pacer(std::nullopt, false);
+    EXPECT_EQ(gap_after(pacer, 10, 500ms, 100'000, 100'000), 100ms);
+}
+
+TEST(Pacer, SparesADiskOnceItsAllowanceIsUsed) {
+    constexpr std::uint64_t pages = 40 * MiB / 4096;
+    Pacer on_disk(std::nullopt, true), in_memory(std::nullopt, false);
+    EXPECT_EQ(gap_after(on_disk, 10, 1ms, pages), 100ms);
+    // 40 MiB to home and as much to the log, at 8 MiB a second.
+    EXPECT_NEAR(std::chrono::duration<double>(gap_after(on_disk, 100, 1ms, pages)).count(), 10,
+                0.1);
+    EXPECT_EQ(gap_after(in_memory, 100, 1ms, pages), 100ms);
+}
+
+TEST(Pacer, KeepsAFixedLengthButLetsTheJobRun) {
+    Pacer pacer(100ms, true);
+    EXPECT_EQ(gap_after(pacer, 100, 30ms, 100'000), 70ms);
+    EXPECT_EQ(gap_after(pacer, 1, 2s, 100), 50ms);
+}
+
+}  // namespace
+}  // namespace pecos::job
