@@ -3,10 +3,12 @@
 
 #include <fcntl.h>
 #include <linux/userfaultfd.h>
+#include <sys/mman.h>
 #include <sys/syscall.h>
 #include <unistd.h>
 
 #include "job/capture/machine.hpp"
+#include "job/capture/shared_pages.hpp"
 #include "support/text.hpp"
 
 namespace pecos::job {
@@ -16,6 +18,18 @@ bool is_anonymous(const MapsLine& mapping) {
     return !mapping.shared &&
            (mapping.name.empty() || mapping.name == "[heap]" || mapping.name == "[stack]" ||
             mapping.name.starts_with("[anon:") || mapping.name == "/dev/zero");
+}
+
+bool is_shared_read_only(const MapsLine& mapping) {
+    return mapping.shared && (mapping.protection & PROT_WRITE) == 0;
+}
+
+FileLedger::Access access_through_mapping(const MappingState& mapping) {
+    if ((mapping.marks & MappingState::shared) != 0 && (mapping.protection & PROT_WRITE) != 0)
+        return FileLedger::Access::written_in_memory;
+    return (mapping.marks & MappingState::may_be_written) != 0
+               ? FileLedger::Access::written_anywhere
+               : FileLedger::Access::mapped;
 }
 
 void refuse_unrestorable_mapping(const MapsLine& mapping) {
@@ -88,7 +102,13 @@ void AddressSpace::read_marks(const Tracee& thread, const Lineage& lineage) {
         return found != mappings_.end() && found->range.start == marked.first.start &&
                found->range.end == marked.first.end;
     };
-    if (markings_ == lineage.markings && std::ranges::all_of(marks_, is_still_there))
+    const auto is_unexamined = [&](const MapsLine& mapping) {
+        return is_shared_read_only(mapping) &&
+               !std::ranges::binary_search(marks_, mapping.range.start, {},
+                                           [](const auto& m) { return m.first.start; });
+    };
+    if (markings_ == lineage.markings && std::ranges::all_of(marks_, is_still_there) &&
+        std::ranges::none_of(mappings_, is_unexamined))
         return;
 
     marks_.clear();
@@ -101,8 +121,10 @@ void AddressSpace::read_marks(const Tracee& thread, const Lineage& lineage) {
         } else if (line.starts_with("ProtectionKey:")) {
             key = to_number(split_words(line).at(1));
         } else if (line.starts_with("VmFlags:")) {
-            const std::uint32_t marks = marks_in(line) | key << MappingState::key_shift;
-            if (marks != 0 && !mapping.is_vdso_part() &&
+            std::uint32_t marks = marks_in(line) | key << MappingState::key_shift;
+            if (is_shared_read_only(mapping) && line.find(" mw") != line.npos)
+                marks |= MappingState::may_be_written;
+            if ((marks != 0 || is_shared_read_only(mapping)) && !mapping.is_vdso_part() &&
                 is_still_there(std::pair(mapping.range, marks)) &&
                 !(mapping.name == "[stack]" && marks == MappingState::grows_down))
                 marks_.emplace_back(mapping.range, marks);
@@ -111,8 +133,9 @@ void AddressSpace::read_marks(const Tracee& thread, const Lineage& lineage) {
     markings_ = lineage.markings;
 }
 
-void AddressSpace::describe(const Tracee& thread, const Lineage& lineage, JobFiles& files,
-                            ProcessState& process) {
+void AddressSpace::describe(Waiter& waiter, Task& task, const Stub& stub, const Lineage& lineage,
+                            JobFiles& files, ProcessState& process) {
+    const Tracee& thread = task.thread;
     if (auxiliary_vector_.empty()) {
         // The profile comes with an exec, and a restored process would be without it.
         if (const std::string label = security_label_of(thread.tid());
@@ -145,7 +168,9 @@ void AddressSpace::describe(const Tracee& thread, const Lineage& lineage, JobFil
             line.name = "/dev/zero (deleted)";
         if (!is_anonymous(line)) {
             refuse_unrestorable_mapping(line);
-            mapping.file = files.use_mapping(thread, line);
+            mapping.file = files.use_mapping(thread, line, access_through_mapping(mapping), [&] {
+                return parts_in_use(waiter, task, stub, line);
+            });
             mapping.offset = line.offset;
         }
         if (!line.shared)

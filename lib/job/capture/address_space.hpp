@@ -18,8 +18,8 @@ public:
 
     /// In each cut these come in this order, with `task` any held thread of the process.
     Stub read_mappings(Waiter& waiter, Task& task);
-    void describe(const Tracee& thread, const Lineage& lineage, JobFiles& files,
-                  ProcessState& process);
+    void describe(Waiter& waiter, Task& task, const Stub& stub, const Lineage& lineage,
+                  JobFiles& files, ProcessState& process);
     void prepare_tracking(Waiter& waiter, Task& task, const Stub& stub, Tracking tracking);
     /// Returns how many faults the tracking has cost since the last cut.
     std::uint64_t stage(const Tracee& thread, std::vector<Range> blanks,
@@ -37,7 +37,8 @@ private:
     std::vector<Area> areas_;
     /// Read once: only an exec changes it.
     std::string auxiliary_vector_;
-    /// Of those mappings that have any, as of so many calls that mark them.
+    /// Of those mappings that have any or are shared and read-only, as of so many calls that mark
+    /// them.
     std::vector<std::pair<Range, std::uint32_t>> marks_;
     std::uint64_t markings_ = 0;
     std::unique_ptr<WriteTracker> tracker_;

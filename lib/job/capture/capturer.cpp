@@ -184,7 +184,8 @@ void Capturer::describe(JobState& job, const std::set<std::string>& reopened,
         checked(::stat(program.c_str(), &status), "examine the job's program");
         process.program =
             files_.use_link(program, read_link(program), status, FileLedger::Access::mapped);
-        member.space->describe(thread, tracer_.processes().at(pid), files_, process);
+        member.space->describe(tracer_.waiter(), *member.tasks[0], *member.stub,
+                               tracer_.processes().at(pid), files_, process);
         places[pid] = job.processes.size();
         job.processes.push_back(std::move(process));
     }

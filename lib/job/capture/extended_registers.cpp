@@ -26,11 +26,17 @@ const std::array<Range, 32>& xsave_layout() {
     return layout;
 }
 
+bool has_xsave() {
+    unsigned features = 0, unused = 0;
+    return __get_cpuid(1, &unused, &unused, &features, &unused) != 0 &&
+           (features & bit_OSXSAVE) != 0;
+}
+
 /// A processor without XSAVE has only the first 512 bytes.
 std::string read_xsave_area(const Tracee& thread) {
     std::string area(16384, '\0');
     iovec buffer{area.data(), area.size()};
-    static const int set = __builtin_cpu_supports("xsave") ? NT_X86_XSTATE : NT_PRFPREG;
+    static const int set = has_xsave() ? NT_X86_XSTATE : NT_PRFPREG;
     thread.request(PTRACE_GETREGSET, set, &buffer);
     area.resize(buffer.iov_len);
     return area;

@@ -52,7 +52,7 @@ std::string resolve(std::string path, bool follows_links) {
         if (folder.empty() || folder.starts_with("/proc/"))
             break;
         folder += folder.ends_with('/') ? "" : "/";
-        path = folder + path.substr(slash + 1);
+        path.replace(0, slash + 1, folder);
         struct stat status {};
         if (!follows_links || ::lstat(path.c_str(), &status) != 0 || !S_ISLNK(status.st_mode))
             return path;

@@ -14,7 +14,9 @@ struct FileKey {
     ino_t inode = 0;
     std::string path;
 
-    auto operator<=>(const FileKey&) const = default;
+    bool operator<(const FileKey& other) const {
+        return std::tie(inode, path) < std::tie(other.inode, other.path);
+    }
 };
 
 /// What must be durable before a cut counts as persisted.

@@ -3,7 +3,6 @@
 
 #include <fcntl.h>
 #include <linux/magic.h>
-#include <sys/mman.h>
 #include <sys/vfs.h>
 #include <unistd.h>
 #include <filesystem>
@@ -78,23 +77,23 @@ FileRef JobFiles::use_link(const std::string& link, const std::string& target,
                [&](const std::string& path, bool) { return try_open_path(link, path); });
 }
 
-FileRef JobFiles::use_mapping(const Tracee& thread, const MapsLine& mapping) {
-    const bool writes = mapping.shared && (mapping.protection & PROT_WRITE) != 0;
+FileRef JobFiles::use_mapping(const Tracee& thread, const MapsLine& mapping,
+                              FileLedger::Access access,
+                              const std::function<std::vector<Range>()>& parts) {
     FileKey key{mapping.inode, mapping.name};
     const FileRef file =
-        use(key, writes ? FileLedger::Access::written_in_memory : FileLedger::Access::mapped,
-            mapping.shared, [&](const std::string& path, bool deleted) {
-                // Only root may follow these links.
-                SharedFile place = try_open_path(
-                    proc_path(thread.tid(), fmt::format("map_files/{:x}-{:x}", mapping.range.start,
-                                                        mapping.range.end)),
-                    path);
-                if (place || deleted)
-                    return place;
-                return try_open_path(path, path);
-            });
+        use(key, access, mapping.shared, [&](const std::string& path, bool deleted) {
+            // Only root may follow these links.
+            SharedFile place = try_open_path(
+                proc_path(thread.tid(), fmt::format("map_files/{:x}-{:x}", mapping.range.start,
+                                                    mapping.range.end)),
+                path);
+            if (place || deleted)
+                return place;
+            return try_open_path(path, path);
+        });
     if (file.in_memory)
-        in_memory.add_mapping(key, thread, mapping);
+        in_memory.add_mapping(key, thread, mapping, parts);
     return file;
 }
 

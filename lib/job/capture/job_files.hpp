@@ -20,7 +20,9 @@ public:
     /// `link` is a descriptor's or the program's in /proc, and `target` what it reads as.
     FileRef use_link(const std::string& link, const std::string& target, const struct stat& status,
                      FileLedger::Access access);
-    FileRef use_mapping(const Tracee& thread, const MapsLine& mapping);
+    /// `parts` is as for MemoryFiles::add_mapping().
+    FileRef use_mapping(const Tracee& thread, const MapsLine& mapping, FileLedger::Access access,
+                        const std::function<std::vector<Range>()>& parts);
     /// Forgets the scratch files that have been removed.
     void end_cut();
 

@@ -10,21 +10,18 @@
 namespace pecos::job {
 namespace {
 
-/// Reading through a mapping gives memory to every page of it.
-constexpr std::uint64_t largest_without_descriptor = 1 * GiB;
-
 /// A mapping may reach past the end of its file.
-std::uint64_t readable_size(const Tracee& thread, const PageRun& run) {
+std::uint64_t readable_size(const Tracee& thread, Range mapping) {
     const auto is_readable = [&](std::uint64_t page) {
         try {
-            static_cast<void>(thread.read<char>(run.address + page * page_size));
+            static_cast<void>(thread.read<char>(mapping.start + page * page_size));
             return true;
         } catch (const Error&) {
             return false;
         }
     };
     std::uint64_t good = 0;
-    for (std::uint64_t bad = run.range.size() / page_size + 1, next = bad - 1; good + 1 < bad;
+    for (std::uint64_t bad = mapping.size() / page_size + 1, next = bad - 1; good + 1 < bad;
          next = (good + bad) / 2)
         (is_readable(next - 1) ? good : bad) = next;
     return good * page_size;
@@ -37,6 +34,7 @@ void MemoryFiles::begin_cut() {
     for (auto& [key, entry] : entries_) {
         entry.index.reset();
         entry.windows.clear();
+        entry.mapped_size = 0;
         entry.shared = false;
     }
 }
@@ -58,11 +56,23 @@ bool MemoryFiles::has_a_name(const FileKey& key) const {
     return file && file->status().st_nlink != 0;
 }
 
-void MemoryFiles::add_mapping(const FileKey& key, const Tracee& thread, const MapsLine& mapping) {
+void MemoryFiles::add_mapping(const FileKey& key, const Tracee& thread, const MapsLine& mapping,
+                              const std::function<std::vector<Range>()>& parts) {
     Entry& entry = entries_.at(key);
     entry.shared |= mapping.shared;
-    const Range part{mapping.offset, mapping.offset + mapping.range.size()};
-    entry.windows.push_back({thread, {mapping.range.start, part}});
+    if (entry.file)
+        return;
+    const std::uint64_t size = readable_size(thread, mapping.range);
+    if (size != 0)
+        entry.mapped_size = std::max(entry.mapped_size, mapping.offset + size);
+    for (const Range part : parts()) {
+        const std::uint64_t start = part.start - mapping.range.start;
+        if (start < size)
+            entry.windows.push_back(
+                {thread,
+                 {part.start,
+                  {mapping.offset + start, mapping.offset + std::min(size, start + part.size())}}});
+    }
 }
 
 std::vector<MemoryFile> MemoryFiles::finish_cut(Staging& staging) {
@@ -80,19 +90,10 @@ std::vector<MemoryFile> MemoryFiles::finish_cut(Staging& staging) {
             state.group = status.st_gid;
             state.seals = std::max(::fcntl(entry.file->get(), F_GET_SEALS), 0);
         } else {
-            state.size = 0;
+            state.size = entry.mapped_size;
             state.mode = 0700;
             state.owner = ::geteuid();
             state.group = ::getegid();
-            for (Window& window : entry.windows) {
-                PageRun& run = window.run;
-                if (run.range.size() > largest_without_descriptor)
-                    refuse(
-                        "it has over {} of shared memory in one mapping, which only root can save",
-                        format_size(largest_without_descriptor));
-                run.range.end = run.range.start + readable_size(window.thread, run);
-                state.size = std::max(state.size, run.range.size() == 0 ? 0 : run.range.end);
-            }
         }
         files[*entry.index] = state;
     }
@@ -121,7 +122,7 @@ void MemoryFiles::stage_from_file(Entry& entry, Staging& staging) {
 }
 
 void MemoryFiles::stage_from_windows(Entry& entry, Staging& staging) {
-    if (!entry.shared && entry.staged)
+    if (!entry.shared && !entry.was_shared && entry.staged)
         return;
     std::ranges::stable_sort(entry.windows, {},
                              [](const Window& window) { return window.run.range.start; });

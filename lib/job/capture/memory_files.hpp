@@ -14,7 +14,9 @@ public:
     /// reach some of them only through their mappings.
     std::uint32_t use(const FileKey& key, bool linked, const std::function<SharedFile()>& open);
     [[nodiscard]] bool has_a_name(const FileKey& key) const;
-    void add_mapping(const FileKey& key, const Tracee& thread, const MapsLine& mapping);
+    /// `parts` are the addresses in it that may hold anything; it is called only if need be.
+    void add_mapping(const FileKey& key, const Tracee& thread, const MapsLine& mapping,
+                     const std::function<std::vector<Range>()>& parts);
 
     std::vector<MemoryFile> finish_cut(Staging& staging);
     void stage(Staging& staging);
@@ -36,6 +38,7 @@ private:
         /// In this cut.
         std::optional<std::uint32_t> index;
         std::vector<Window> windows;
+        std::uint64_t mapped_size = 0;
         bool shared = false;
     };
 

@@ -29,8 +29,8 @@ std::vector<std::string> pending_signals(const Tracee& thread, bool shared) {
     std::vector<std::string> pending;
     std::array<siginfo_t, 32> some;
     for (long count = some.size(); count == std::ssize(some);) {
-        const __ptrace_peeksiginfo_args which{pending.size(),
-                                              shared ? unsigned{PTRACE_PEEKSIGINFO_SHARED} : 0U, some.size()};
+        const __ptrace_peeksiginfo_args which{
+            pending.size(), shared ? unsigned{PTRACE_PEEKSIGINFO_SHARED} : 0U, some.size()};
         count = thread.request(PTRACE_PEEKSIGINFO, reinterpret_cast<std::uintptr_t>(&which),
                                some.data());
         for (const siginfo_t& signal : std::span(some).first(count))

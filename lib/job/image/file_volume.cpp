@@ -150,19 +150,20 @@ std::unique_ptr<Volume> open_file_volume(const VolumeRequest& request) {
 
 std::vector<JobGlimpse> glimpse_file_jobs(const std::string& path) {
     std::vector<JobGlimpse> jobs;
-    pool::look_at_shared_pool(path, [&](pool::Pool& pool, const pool::Region& region, bool claimed) {
-        const auto name = job_in_region(region.name);
-        if (!name)
-            return;
-        JobGlimpse job{*name, claimed, std::string(page_size, '\0'), {}};
-        try {
-            const auto page = std::as_writable_bytes(std::span(job.first_page));
-            (claimed ? pool::read_home : pool::read_persisted)(pool, region, 0, page);
-        } catch (const Error& error) {
-            job.problem = error.what();
-        }
-        jobs.push_back(std::move(job));
-    });
+    pool::look_at_shared_pool(
+        path, [&](pool::Pool& pool, const pool::Region& region, bool claimed) {
+            const auto name = job_in_region(region.name);
+            if (!name)
+                return;
+            JobGlimpse job{*name, claimed, std::string(page_size, '\0'), {}};
+            try {
+                const auto page = std::as_writable_bytes(std::span(job.first_page));
+                (claimed ? pool::read_home : pool::read_persisted)(pool, region, 0, page);
+            } catch (const Error& error) {
+                job.problem = error.what();
+            }
+            jobs.push_back(std::move(job));
+        });
     return jobs;
 }
 

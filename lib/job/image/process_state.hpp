@@ -105,6 +105,8 @@ struct MappingState {
         huge_pages = 16,
         no_huge_pages = 32,
         locked = 64,
+        /// Shared and read-only, but of a file that was open for writing.
+        may_be_written = 128,
     };
     /// The four bits of `marks` from here up are its protection key.
     static constexpr int key_shift = 8;

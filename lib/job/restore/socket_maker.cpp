@@ -25,7 +25,8 @@ std::string unix_name_in(const std::string& address) {
 std::string describe_address(const SocketState& state) {
     if (state.family == AF_UNIX) {
         const std::string name = unix_name_in(state.local);
-        return "the socket " + quote(name.starts_with('\0') ? "@" + name.substr(1) : name.c_str());
+        return "the socket " + quote(name.starts_with('\0') ? "@" + name.substr(1)
+                                                            : name.substr(0, name.find('\0')));
     }
     return fmt::format("port {}", ntohs(from_bytes<sockaddr_in>(state.local).sin_port));
 }
@@ -233,7 +234,7 @@ void make_sockets(const std::vector<OpenFile>& files, std::vector<FileDescriptor
     });
     // If nothing is there any more, the job finds out when it sends.
     for_each_in({addressed}, [&](std::size_t i, const SocketState& state) {
-        ::connect(made[i].get(), as_address(state.remote), state.remote.size());
+        static_cast<void>(::connect(made[i].get(), as_address(state.remote), state.remote.size()));
     });
     for_each_in({reset},
                 [&](std::size_t i, const SocketState& state) { made[i] = reset_socket(state); });

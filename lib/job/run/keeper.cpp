@@ -102,7 +102,7 @@ void Keeper::serve() {
     }
 }
 
-Committer::Cut Keeper::capture(bool forced, std::uint64_t& faults) {
+Committer::Cut Keeper::capture(bool forced, Pacer::Pause& pause) {
     if (committer_.breakdown())
         throw Error(*committer_.breakdown());
     parts_.tracer.hold();
@@ -122,7 +122,9 @@ Committer::Cut Keeper::capture(bool forced, std::uint64_t& faults) {
             return parts_.signals.withholds(from_bytes<siginfo_t>(pending));
         });
     try {
-        faults = capturer_.stage(cut.state);
+        const Clock::time_point start = Clock::now();
+        pause.faults = capturer_.stage(cut.state);
+        pause.staging = Clock::now() - start;
     } catch (...) {
         capturer_.forget();
         committer_.discard();
@@ -135,22 +137,21 @@ Committer::Cut Keeper::capture(bool forced, std::uint64_t& faults) {
 }
 
 std::optional<Error> Keeper::begin_cut(bool forced, bool releases) {
-    const Clock::time_point start = Clock::now();
+    Pacer::Pause pause{Clock::now(), {}};
     std::optional<Committer::Cut> cut;
     std::optional<Error> failure;
-    std::uint64_t faults = 0;
     try {
-        cut = capture(forced, faults);
+        cut = capture(forced, pause);
     } catch (const Error& error) {
         failure = error;
     } catch (const std::exception& error) {
         // What /proc says of a dying process may lack any part.
         failure.emplace(ErrorKind::failed, error.what());
     }
-    const Clock::time_point end = Clock::now();
+    pause.end = Clock::now();
     if (releases)
         parts_.tracer.release();
-    pacer_.paused(start, end, faults);
+    pacer_.paused(pause);
     if (cut) {
         pacer_.describe(cut->summary);
         committer_.start(std::move(*cut));
@@ -266,7 +267,6 @@ void Keeper::finish() {
 }
 
 void Keeper::before_file_change(const Tracee& thread, const Call& call) {
-    const Clock::time_point start = Clock::now();
     const std::vector<FileChange> changes = changes_by(thread, call);
     if (changes.empty())
         return;
@@ -281,7 +281,6 @@ void Keeper::before_file_change(const Tracee& thread, const Call& call) {
     } catch (const Error& error) {
         note_journal_gap(error.what());
     }
-    pacer_.delayed(Clock::now() - start);
 }
 
 void Keeper::note_journal_gap(const std::string& why) {

@@ -36,6 +36,9 @@ public:
     /// and no cut must show that half done.
     void note_kill(bool ends_run);
 
+    /// The job has waited for us outside a cut.
+    void note_delay(Nanoseconds time) { pacer_.delayed(time); }
+
     void add_to(std::vector<pollfd>& watched) const;
     /// Nothing while no cut can be taken.
     [[nodiscard]] std::optional<Clock::time_point> next_cut() const;
@@ -64,7 +67,7 @@ private:
     /// Holds the job, and hands the cut to the committer unless it returns an error.
     std::optional<Error> begin_cut(bool forced, bool releases);
     std::optional<Error> finish_cut();
-    Committer::Cut capture(bool forced, std::uint64_t& faults);
+    Committer::Cut capture(bool forced, Pacer::Pause& pause);
     void try_to_amend(const std::function<void(Summary&)>& change);
 
     Parts parts_;

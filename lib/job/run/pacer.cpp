@@ -25,7 +25,9 @@ Pacer::Pacer(std::optional<Nanoseconds> fixed, bool on_disk, Clock::time_point n
       due_(now),
       disk_rested_(now) {}
 
-void Pacer::paused(Clock::time_point start, Clock::time_point end, std::uint64_t faults) {
+void Pacer::paused(const Pause& pause) {
+    const auto [start, end, staging, faults] = pause;
+    cost_of_pages_ = staging + faults * cost_of_a_fault;
     last_pause_ = end - start;
     last_cost_ = last_pause_ + faults * cost_of_a_fault;
     mean_pause_ += mean_pause_ == 0ns ? last_pause_ : (last_pause_ - mean_pause_) / 8;
@@ -43,15 +45,16 @@ void Pacer::persisted(std::uint64_t pages, std::uint64_t new_pages, std::uint64_
     if (is_fixed_)
         return;
     // A page must be stored once however long the epochs are, so new ones do not count.
-    const double again = pages <= new_pages ? 0 : 1 - static_cast<double>(new_pages) / pages;
-    const auto wanted = std::chrono::duration_cast<Nanoseconds>(last_cost_ * again * time_per_cost);
+    const double fresh = std::min(1.0, 1.0 * new_pages / std::max<std::uint64_t>(pages, 1));
+    const auto wanted = std::chrono::duration_cast<Nanoseconds>(
+        (last_cost_ - cost_of_pages_ * fresh) * time_per_cost);
     length_ = std::clamp(wanted > length_ ? std::min(wanted, 2 * length_) : (wanted + length_) / 2,
                          shortest_epoch, longest_epoch);
     due_ = last_end_ + length_;
 
     if (on_disk_) {
         // Each byte goes to the log too.
-        const auto bytes = static_cast<std::int64_t>(2 * bytes_written * again);
+        const auto bytes = static_cast<std::int64_t>(2 * bytes_written * (1 - fresh));
         disk_rested_ = std::min(std::max(disk_rested_, last_end_) + bytes * disk_time_per_byte,
                                 last_end_ + disk_allowance + longest_epoch);
         not_before_ = std::max(not_before_, disk_rested_ - disk_allowance);

@@ -14,7 +14,13 @@ public:
 
     [[nodiscard]] Clock::time_point due() const;
 
-    void paused(Clock::time_point start, Clock::time_point end, std::uint64_t faults);
+    struct Pause {
+        Clock::time_point start, end;
+        /// The part of it that went into pages, and the faults that it took to find those.
+        Nanoseconds staging{};
+        std::uint64_t faults = 0;
+    };
+    void paused(const Pause& pause);
     /// `pages` were staged, and the image has grown by `new_pages`.
     void persisted(std::uint64_t pages, std::uint64_t new_pages, std::uint64_t bytes_written);
     /// After paused(). A costly attempt is tried again later than a cheap one.
@@ -33,7 +39,7 @@ private:
     bool is_fixed_, on_disk_;
     Nanoseconds length_;
     Clock::time_point last_end_, due_, not_before_;
-    Nanoseconds last_pause_{}, last_cost_{}, mean_pause_{};
+    Nanoseconds last_pause_{}, last_cost_{}, cost_of_pages_{}, mean_pause_{};
     /// Both fade as time passes.
     Nanoseconds recent_cost_{}, recent_time_{};
     int failures_ = 0;

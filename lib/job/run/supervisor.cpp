@@ -70,7 +70,9 @@ int Supervisor::run() {
     tracer_.release();
     for (;;) {
         signals_.serve();
+        const Clock::time_point start = Clock::now();
         tracer_.handle_events();
+        keeper_->note_delay(Clock::now() - start);
         signals_.follow_stop();
         if (tracer_.processes().empty() || interrupted_ || signals_.preemption() != 0)
             return wind_up();

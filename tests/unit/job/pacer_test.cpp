@@ -16,7 +16,7 @@ Nanoseconds gap_after(Pacer& pacer, int cuts, Nanoseconds pause, std::uint64_t p
     Clock::time_point start;
     for (; cuts > 0; --cuts) {
         start = pacer.due();
-        pacer.paused(start, start + pause, 0);
+        pacer.paused({start, start + pause, pages == 0 ? 0ns : pause});
         pacer.persisted(pages, new_pages, pages * 4096);
     }
     return pacer.due() - (start + pause);
@@ -27,6 +27,11 @@ TEST(Pacer, StretchesToTwentyTimesTheCostAndComesBack) {
     EXPECT_EQ(gap_after(pacer, 5, 1ms, 100), 100ms);
     EXPECT_EQ(gap_after(pacer, 10, 50ms, 100), 1s);
     EXPECT_EQ(gap_after(pacer, 10, 1ms, 100), 100ms);
+}
+
+TEST(Pacer, StretchesForAJobThatWritesNothingButIsSlowToRead) {
+    Pacer pacer(std::nullopt, false);
+    EXPECT_EQ(gap_after(pacer, 10, 50ms, 0), 1s);
 }
 
 TEST(Pacer, DoesNotStretchForPagesThatAreNew) {

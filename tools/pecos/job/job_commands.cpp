@@ -1,11 +1,14 @@
 // SPDX-License-Identifier: MIT
 // The options of `pecos run`, `pecos resume` and `pecos job`.
+#include <unistd.h>
 #include <CLI/CLI.hpp>
 #include <csignal>
 #include <cstring>
 
+#include "control/client.hpp"
 #include "control/pool_path.hpp"
 #include "job/job.hpp"
+#include "kmod/uapi/pecos_ioctl.h"
 #include "support/units.hpp"
 #include "tools/pecos/command.hpp"
 #include "tools/pecos/job/job_report.hpp"
@@ -62,9 +65,24 @@ void add_running_options(CLI::App& command, const SharedJobOptions& o) {
         ->trigger_on_parse();
 }
 
+/// A job that was started before pecosd stays where it is, and is not started a second time.
+std::string pool_of_job(const std::string& option, const std::string& name) {
+    if (!option.empty())
+        return option;
+    std::string usual = control::default_pool_path();
+    std::string own = control::users_pool_path();
+    const char* named = std::getenv("PECOS_POOL");
+    if (usual == own || (named != nullptr && *named != '\0') || ::access(own.c_str(), F_OK) != 0)
+        return usual;
+    return std::ranges::count(job::list_jobs(own), name, &job::JobStatus::name) != 0 ? own : usual;
+}
+
 [[noreturn]] void run_in_chosen_pool(job::JobOptions& options) {
-    if (options.pool.empty())
-        options.pool = control::default_pool_path();
+    options.pool = pool_of_job(options.pool, options.name);
+    if (options.pool == control::users_pool_path() && !options.command.empty() &&
+        ::access(PECOS_CONTROL_NODE, F_OK) == 0 && !control::ask_daemon({{"command", "status"}}))
+        fmt::print(stderr, "pecos: pecosd is not running, so this job is kept in {}\n",
+                   options.pool);
     job::run_job(options);
 }
 
@@ -102,7 +120,7 @@ void add_job_commands(CLI::App& pecos) {
                         [o] { return report_jobs(o->pool); }, print_jobs),
                     o->pool);
     const auto remove = [o] {
-        job::remove_job(o->pool.empty() ? control::default_pool_path() : o->pool, o->name);
+        job::remove_job(pool_of_job(o->pool, o->name), o->name);
         return control::Json{{"removed", o->name}};
     };
     add_job_name(add_report(jobs, "remove", "Drop an interrupted job", remove,
