@@ -7,6 +7,7 @@
 #include <unistd.h>
 #include <filesystem>
 
+#include "job/trace/careful_open.hpp"
 #include "support/text.hpp"
 
 namespace pecos::job {
@@ -25,7 +26,7 @@ FileDescriptor open_to_read(const FileDescriptor& place) {
         refuse("it has mapped the device {}", quote(place.name()));
     if (filesystem.f_type == HUGETLBFS_MAGIC)
         refuse("it uses hugetlbfs pages");
-    return place.reopen(O_RDONLY);
+    return reopen_as_owner(place, O_RDONLY);
 }
 
 }  // namespace

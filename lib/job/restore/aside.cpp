@@ -2,12 +2,10 @@
 #include "job/restore/aside.hpp"
 
 #include <fcntl.h>
-#include <linux/openat2.h>
 #include <sys/sendfile.h>
-#include <sys/syscall.h>
 #include <unistd.h>
 
-#include "job/trace/procfs.hpp"
+#include "job/trace/careful_open.hpp"
 #include "pool/pool_file.hpp"
 #include "support/text.hpp"
 #include "support/units.hpp"
@@ -30,17 +28,6 @@ void copy_tree(const fs::path& from, const fs::path& to) {
 }
 
 }  // namespace
-
-FileDescriptor open_exactly(const std::string& path, int flags, mode_t mode) {
-    const open_how how{static_cast<unsigned>(flags | O_CLOEXEC), mode, RESOLVE_NO_SYMLINKS};
-    const auto opened =
-        static_cast<int>(::syscall(SYS_openat2, AT_FDCWD, path.c_str(), &how, sizeof how));
-    if (opened < 0 && (errno == ENOENT || errno == ENOTDIR))
-        return {};
-    if (opened < 0 && errno == ELOOP)
-        fail(ErrorKind::denied, "{} now leads through a symbolic link", quote(path));
-    return {opened, path};
-}
 
 fs::path Aside::new_place(const std::string& path, const std::string& what) {
     if (count_ == 0) {

@@ -30,8 +30,4 @@ private:
     std::string first_;
 };
 
-/// Follows no symbolic link, so that no one can lead a resume by root to another file.
-/// The descriptor is empty if the file is not there.
-FileDescriptor open_exactly(const std::string& path, int flags, mode_t mode = 0);
-
 }  // namespace pecos::job

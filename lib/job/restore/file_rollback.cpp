@@ -5,6 +5,7 @@
 #include <unistd.h>
 
 #include "job/capture/fingerprint.hpp"
+#include "job/trace/careful_open.hpp"
 #include "job/trace/tracee.hpp"
 #include "support/text.hpp"
 
@@ -16,7 +17,7 @@ bool is_own_output(const struct stat& file) {
 }
 
 bool holds_the_same(const Fingerprint& print, const FileDescriptor& place) {
-    const FileDescriptor file = place.reopen(O_RDONLY);
+    const FileDescriptor file = reopen_as_owner(place, O_RDONLY);
     for (std::size_t block = 0; block < print.checksums.size(); ++block) {
         if (!block_is_same(print, file, block))
             return false;
@@ -126,7 +127,7 @@ bool FileRollback::is_of_job(int number) const {
 
 void FileRollback::undo(const Checked& checked, Aside& aside) const {
     const Fingerprint& print = checked.state.print;
-    const FileDescriptor file = checked.file.reopen(O_RDWR);
+    const FileDescriptor file = reopen_as_owner(checked.file, O_RDWR);
     if (checked.action == Action::refill) {
         image_.read_pages(checked.state.copy,
                           [&](std::uint64_t offset, std::span<const std::byte> bytes) {

@@ -12,6 +12,7 @@
 #include <unistd.h>
 
 #include "job/capture/outside.hpp"
+#include "job/trace/careful_open.hpp"
 #include "support/text.hpp"
 
 namespace pecos::job {
@@ -24,7 +25,7 @@ int flags_to_open(const OpenFile& file) {
     return file.flags & (O_ACCMODE | O_APPEND | O_NONBLOCK | O_SYNC | O_DIRECT | O_NOATIME);
 }
 
-FileDescriptor create_memory_file(const MemoryFile& file, Aside& aside) {
+FileDescriptor create_memory_file(const MemoryFile& file, int root, Aside& aside) {
     const std::filesystem::path path = file.name;
     if (file.linked) {
         if (path.parent_path() == "/dev/shm")
@@ -32,7 +33,7 @@ FileDescriptor create_memory_file(const MemoryFile& file, Aside& aside) {
         else if (::mkdir(path.parent_path().c_str(), 0755) != 0 &&
                  open_exactly(path.parent_path(), O_PATH))
             ::unlink(path.c_str());
-        FileDescriptor made = open_exactly(path, O_RDWR | O_CREAT | O_EXCL, 0600);
+        FileDescriptor made = open_exactly(path, O_RDWR | O_CREAT | O_EXCL, 0600, root);
         if (!made)
             fail(ErrorKind::not_found, "cannot make {} again", quote(file.name));
         return made;
@@ -40,10 +41,10 @@ FileDescriptor create_memory_file(const MemoryFile& file, Aside& aside) {
     constexpr std::string_view memfd_prefix = "/memfd:";
     const bool is_memfd = file.name.starts_with(memfd_prefix);
     // An unlinked file may be too large for memory.
-    if (const int made =
-            is_memfd || path.parent_path() == "/dev"
-                ? -1
-                : ::open(path.parent_path().c_str(), O_TMPFILE | O_RDWR | O_CLOEXEC, 0600);
+    if (const int made = is_memfd || path.parent_path() == "/dev"
+                             ? -1
+                             : ::openat(root, ("." + path.parent_path().string()).c_str(),
+                                        O_TMPFILE | O_RDWR | O_CLOEXEC, 0600);
         made >= 0)
         return {made, file.name};
     const std::string name =
@@ -52,17 +53,18 @@ FileDescriptor create_memory_file(const MemoryFile& file, Aside& aside) {
             file.name};
 }
 
-FileDescriptor restore_memory_file(const MemoryFile& file, const Image& image, Aside& aside) {
-    FileDescriptor made = create_memory_file(file, aside);
+FileDescriptor restore_memory_file(const MemoryFile& file, int root, const Image& image,
+                                   Aside& aside) {
+    FileDescriptor made = create_memory_file(file, root, aside);
     image.read_pages(file.object, [&](std::uint64_t offset, std::span<const std::byte> bytes) {
         made.write_at(offset, bytes);
     });
     checked(::ftruncate(made.get(), static_cast<off_t>(file.size)), "size shared memory");
-    ::fchmod(made.get(), file.mode | (file.linked ? 0 : 0600));
+    ::fchmod(made.get(), file.mode);
     if (::geteuid() == 0)
         static_cast<void>(::fchown(made.get(), file.owner, file.group));
     // A file that is open for writing cannot be a program.
-    return file.name.starts_with("/memfd:") ? std::move(made) : made.reopen(O_RDONLY);
+    return file.name.starts_with("/memfd:") ? std::move(made) : made.reopen(O_PATH);
 }
 
 /// Or has had one, whose bytes are still there.
@@ -158,14 +160,14 @@ FileDescriptor take_own_output(const OpenFile& file, const FileDescriptor& place
     return {};
 }
 
-FileDescriptor open_by_path(const OpenFile& file) {
+FileDescriptor open_by_path(const OpenFile& file, int root) {
     if (file.path == "/dev/tty" && ::access("/dev/tty", F_OK) == 0) {
         const int terminal = ::open("/dev/tty", flags_to_open(file) | O_CLOEXEC);
         return terminal >= 0 ? FileDescriptor(terminal, file.path)
                              : FileDescriptor::open("/dev/null", O_RDWR);
     }
-    FileDescriptor opened =
-        open_exactly(file.path, flags_to_open(file) | (file.flags & (O_DIRECTORY | O_NOFOLLOW)));
+    FileDescriptor opened = open_exactly(
+        file.path, flags_to_open(file) | (file.flags & (O_DIRECTORY | O_NOFOLLOW)), 0, root);
     if (!opened)
         fail(ErrorKind::not_found, "{} has been removed", quote(file.path));
     return opened;
@@ -173,16 +175,17 @@ FileDescriptor open_by_path(const OpenFile& file) {
 
 }  // namespace
 
-OpenedFiles::OpenedFiles(const JobState& job, const Image& image, const FileRollback& rollback,
-                         Aside& aside, const TimeAway& away, const Say& say)
-    : job_(job), rollback_(rollback), open_(job.open_files.size()) {
+OpenedFiles::OpenedFiles(const JobState& job, FileDescriptor root, const Image& image,
+                         const FileRollback& rollback, Aside& aside, const TimeAway& away,
+                         const Say& say)
+    : job_(job), root_(std::move(root)), rollback_(rollback), open_(job.open_files.size()) {
     for (const ProcessState& process : job.processes) {
         if (!process.descriptors.empty())
             lowest_ = std::max(lowest_, process.descriptors.back().number + 1);
     }
     make_sockets(job.open_files, open_, say);
     for (const MemoryFile& file : job.memory_files)
-        memory_files_.push_back(restore_memory_file(file, image, aside));
+        memory_files_.push_back(restore_memory_file(file, root_.get(), image, aside));
     std::vector<Ends> pipes;
     pipes.reserve(job.pipes.size());
     for (const PipeState& pipe : job.pipes)
@@ -226,10 +229,10 @@ FileDescriptor OpenedFiles::reopen(const OpenFile& file, const std::vector<Ends>
     switch (file.kind) {
         case OpenFile::Kind::file:
         case OpenFile::Kind::memory_file:
-            return at_offset(base({file.kind == OpenFile::Kind::memory_file, file.index})
-                                 .reopen(flags_to_open(file)));
+            return at_offset(open_again({file.kind == OpenFile::Kind::memory_file, file.index},
+                                        flags_to_open(file)));
         case OpenFile::Kind::by_path:
-            return at_offset(open_by_path(file));
+            return at_offset(open_by_path(file, root_.get()));
         case OpenFile::Kind::pipe:
             return pipe_end(file, pipes[file.index]);
         case OpenFile::Kind::event_counter:
@@ -249,8 +252,14 @@ FileDescriptor OpenedFiles::reopen(const OpenFile& file, const std::vector<Ends>
     }
 }
 
-const FileDescriptor& OpenedFiles::base(const FileRef& file) const {
-    return file.in_memory ? memory_files_.at(file.index) : rollback_.file(file.index);
+FileDescriptor OpenedFiles::open_again(const FileRef& file, int flags) const {
+    if (file.in_memory)
+        return reopen_as_owner(memory_files_.at(file.index), flags);
+    const std::string& path = job_.files.at(file.index).path;
+    const FileDescriptor place = open_exactly(path, O_PATH, 0, root_.get());
+    if (!leads_to(place.get(), rollback_.file(file.index).status()))
+        fail(ErrorKind::failed, "{} has just been replaced", quote(path));
+    return reopen_as_owner(place, flags);
 }
 
 FileDescriptor OpenedFiles::lift(const FileDescriptor& file) const {
@@ -269,7 +278,7 @@ void OpenedFiles::open_for_mapping(const FileRef& file, bool shared) {
     const bool writing = maps_for_writing(file, shared);
     FileDescriptor& opened = mapped_[{file.in_memory, file.index, writing}];
     if (!opened)
-        opened = lift(base(file).reopen(writing ? O_RDWR : O_RDONLY));
+        opened = lift(open_again(file, writing ? O_RDWR : O_RDONLY));
 }
 
 int OpenedFiles::to_map(const FileRef& file, bool shared) const {

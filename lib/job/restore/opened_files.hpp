@@ -11,8 +11,10 @@ namespace pecos::job {
 /// inherit. Each descriptor is above all of the job's own.
 class OpenedFiles {
 public:
-    OpenedFiles(const JobState& job, const Image& image, const FileRollback& rollback, Aside& aside,
-                const TimeAway& away, const Say& say);
+    /// They are opened under `root`, the job's own: a link or rename cannot go from one mount
+    /// namespace to another.
+    OpenedFiles(const JobState& job, FileDescriptor root, const Image& image,
+                const FileRollback& rollback, Aside& aside, const TimeAway& away, const Say& say);
 
     /// -1 for those that only the job's own processes can open.
     [[nodiscard]] int open_file(std::uint32_t index) const { return open_.at(index).get(); }
@@ -25,7 +27,7 @@ public:
     void move_shared_offsets() const;
 
 private:
-    [[nodiscard]] const FileDescriptor& base(const FileRef& file) const;
+    [[nodiscard]] FileDescriptor open_again(const FileRef& file, int flags) const;
     [[nodiscard]] bool maps_for_writing(const FileRef& file, bool shared) const;
     [[nodiscard]] FileDescriptor lift(const FileDescriptor& file) const;
     FileDescriptor reopen(const OpenFile& file, const std::vector<Ends>& pipes,
@@ -33,6 +35,7 @@ private:
     void open_for_mapping(const FileRef& file, bool shared);
 
     const JobState& job_;
+    FileDescriptor root_;
     const FileRollback& rollback_;
     int lowest_ = 3;
     std::vector<FileDescriptor> memory_files_;

@@ -2,6 +2,7 @@
 #include "job/restore/restorer.hpp"
 
 #include <fcntl.h>
+#include <linux/close_range.h>
 #include <sched.h>
 #include <sys/prctl.h>
 #include <sys/syscall.h>
@@ -43,7 +44,7 @@ void continue_ids(Puppet& init, const JobState& job) {
     const std::int64_t file =
         init.try_call(SYS_open, init.put("/proc/sys/kernel/ns_last_pid"), O_WRONLY);
     if (file >= 0)
-        init.post(SYS_write, file, init.put(text), text.size());
+        init.try_call(SYS_write, file, init.put(text), text.size());
 }
 
 Puppets build_family(Waiter& waiter, const Tracee& init, const Stub& stub, const JobState& job) {
@@ -64,8 +65,9 @@ Puppets build_family(Waiter& waiter, const Tracee& init, const Stub& stub, const
         zombie.exit_as(process.id, *process.exit_status);
     }
 
+    puppets.at(init_pid).call("close descriptors", SYS_close_range, 0, UINT32_MAX,
+                              CLOSE_RANGE_UNSHARE);
     continue_ids(puppets.at(init_pid), job);
-    puppets.at(init_pid).call("close descriptors", SYS_close_range, 0, UINT32_MAX, 0);
     puppets.erase(init_pid);
     init.set_registers(registers);
     init.block_signals(blocked);

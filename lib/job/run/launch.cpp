@@ -181,10 +181,10 @@ void Supervisor::restore(JobState& job) {
 
     Aside aside(aside_folder_for(options_));
     const TimeAway away(summary);
-    const OpenedFiles files(job, *image_, rollback, aside, away,
-                            [&](const std::string& message) { streams_.say(message); });
     const Stub stub = map_stub_for(job);
     sandbox_.emplace(waiter_, job.machine.user_namespace, away);
+    const OpenedFiles files(job, sandbox_->root(), *image_, rollback, aside, away,
+                            [&](const std::string& message) { streams_.say(message); });
     make_keeper(std::move(constants));
     const std::map<int, pid_t> machine_ids =
         restore_processes(tracer_, sandbox_->init(), stub, job, *image_, files, away);

@@ -21,10 +21,9 @@ void write_own_proc_file(const char* name, const std::string& text) {
     FileDescriptor::open(fmt::format("/proc/self/{}", name), O_WRONLY).write_all(text);
 }
 
-pid_t fork_into_namespaces(bool user_namespace) {
-    return static_cast<pid_t>(::syscall(
-        SYS_clone, CLONE_NEWPID | CLONE_NEWNS | (user_namespace ? CLONE_NEWUSER : 0) | SIGCHLD, 0,
-        0, 0, 0));
+pid_t fork_into_namespaces(int more_flags) {
+    return static_cast<pid_t>(
+        ::syscall(SYS_clone, CLONE_NEWPID | CLONE_NEWNS | more_flags | SIGCHLD, 0, 0, 0, 0));
 }
 
 [[noreturn]] void reap_orphans() {
@@ -58,10 +57,10 @@ pid_t fork_into_namespaces(bool user_namespace) {
 Sandbox::Sandbox(Waiter& waiter, const std::vector<std::string>& command,
                  const Inheritance& inheritance)
     : waiter_(waiter) {
-    create(std::nullopt, [&] {
+    create(std::nullopt, 0, [&](const FileDescriptor& link) {
         if (checked(::fork(), "start the job") == 0)
-            become(command, inheritance, link_);
-        link_.write_all(init_is_ready);
+            become(command, inheritance, link);
+        link.write_all(init_is_ready);
         ::close_range(0, UINT32_MAX, 0);
     });
 }
@@ -70,44 +69,50 @@ Sandbox::Sandbox(Waiter& waiter, bool user_namespace, const TimeAway& away)
     : waiter_(waiter),
       monotonic_shift_(away.monotonic() - read_clock(CLOCK_MONOTONIC)),
       boot_shift_(away.since_boot() - read_clock(CLOCK_BOOTTIME)) {
-    create(user_namespace, [&] {
+    create(user_namespace, CLONE_FILES, [&](const FileDescriptor& link) {
         // The job's processes start as copies of this one. glibc would skip the signals it keeps.
         const std::array<std::uint64_t, 4> by_default{};
         for (int signal = 1; signal < NSIG; ++signal)
             ::syscall(SYS_rt_sigaction, signal, by_default.data(), nullptr, sizeof by_default[3]);
-        link_.write_all(init_is_ready);
+        link.write_all(init_is_ready);
     });
 }
 
-void Sandbox::create(std::optional<bool> user_namespace, const std::function<void()>& then) {
-    auto [own_end, other_end] = make_socket_pair(SOCK_SEQPACKET);
-    link_ = std::move(own_end);
+void Sandbox::create(std::optional<bool> user_namespace, int sharing,
+                     const std::function<void(const FileDescriptor& link)>& then) {
+    Ends ends = make_socket_pair(SOCK_SEQPACKET);
+    link_ = std::move(ends[0]);
+    const FileDescriptor supervisor = Tracee(::getpid(), ::getpid()).open_handle();
     const uid_t user = ::geteuid();
     const gid_t group = ::getegid();
 
     user_namespace_ = user_namespace.value_or(false);
-    pid_t child = fork_into_namespaces(user_namespace_);
-    if (child < 0 && errno == EPERM && !user_namespace)
-        child = fork_into_namespaces(user_namespace_ = true);
+    pid_t child = fork_into_namespaces(sharing | (user_namespace_ ? CLONE_NEWUSER : 0));
+    if (child < 0 && errno == EPERM && !user_namespace) {
+        user_namespace_ = true;
+        child = fork_into_namespaces(sharing | CLONE_NEWUSER);
+    }
     init_ = checked(child, "make namespaces for the job (see: pecos doctor)");
     if (init_ == 0) {
-        link_ = std::move(other_end);
         try {
-            // If the supervisor is dead already, the write that follows fails.
             ::prctl(PR_SET_PDEATHSIG, SIGKILL);
+            if (is_readable(supervisor.get()))
+                ::_exit(1);
             ::prctl(PR_SET_NAME, "job-init");
             set_up_inside(user, group);
-            then();
+            then(ends[1]);
             reap_orphans();
         } catch (const std::exception& error) {
-            ::send(link_.get(), error.what(), std::strlen(error.what()), MSG_NOSIGNAL);
+            ::send(ends[1].get(), error.what(), std::strlen(error.what()), MSG_NOSIGNAL);
         }
         ::_exit(1);
     }
 
-    other_end.close();
+    const FileDescriptor init = Tracee(init_, init_).open_handle();
+    std::array<pollfd, 2> news{{{link_.get(), POLLIN, 0}, {init.get(), POLLIN, 0}}};
+    ::poll(news.data(), news.size(), -1);
     std::string reply(1024, '\0');
-    reply.resize(link_.read_some(reply));
+    reply.resize(is_readable(link_.get()) ? link_.read_some(reply) : 0);
     if (reply != init_is_ready) {
         end();
         fail(ErrorKind::failed, "{} (see: pecos doctor)", reply.empty() ? "its init died" : reply);

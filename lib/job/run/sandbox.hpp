@@ -15,12 +15,16 @@ public:
     /// Also forks the first process, which waits for start().
     Sandbox(Waiter& waiter, const std::vector<std::string>& command,
             const Inheritance& inheritance);
-    /// With init alone, which keeps all our descriptors.
+    /// With init alone, which shares our descriptors until a restore has forked from it.
     Sandbox(Waiter& waiter, bool user_namespace, const TimeAway& away);
     Sandbox(const Sandbox&) = delete;
     ~Sandbox() { end(); }
 
     [[nodiscard]] pid_t init() const { return init_; }
+    /// The root folder, with the job's own mounts.
+    [[nodiscard]] FileDescriptor root() const {
+        return FileDescriptor::open(proc_path(init_, "root"), O_PATH);
+    }
     [[nodiscard]] pid_t first_process() const;
     [[nodiscard]] bool has_user_namespace() const { return user_namespace_; }
     [[nodiscard]] Clocks clocks() const;
@@ -34,12 +38,12 @@ public:
 
 private:
     /// `then` runs in init, once the namespaces are ready.
-    void create(std::optional<bool> user_namespace, const std::function<void()>& then);
+    void create(std::optional<bool> user_namespace, int sharing,
+                const std::function<void(const FileDescriptor& link)>& then);
     void set_up_inside(uid_t user, gid_t group) const;
     void shift_clocks() const;
 
     Waiter& waiter_;
-    /// Init's end, within init.
     FileDescriptor link_;
     pid_t init_ = 0;
     bool user_namespace_ = false;
