@@ -34,7 +34,4 @@ private:
     std::map<std::uint64_t, std::uint32_t> unix_by_inode_;
 };
 
-/// Empty if the socket has no such option.
-std::string socket_option(const FileDescriptor& socket, int level, int name);
-
 }  // namespace pecos::job

@@ -8,7 +8,8 @@
 #include <sys/un.h>
 #include <unistd.h>
 
-#include "job/capture/sockets.hpp"
+#include "job/capture/socket_queries.hpp"
+#include "job/trace/procfs.hpp"
 #include "support/text.hpp"
 
 namespace pecos::job {
@@ -100,7 +101,7 @@ void bind_socket(const FileDescriptor& socket, const SocketState& state, const S
             bind_to_node(socket, state);
         return;
     }
-    const int reuses = from_bytes<int>(socket_option(socket, SOL_SOCKET, SO_REUSEADDR));
+    const int reuses = number_option(socket, SO_REUSEADDR);
     set_number(socket, SO_REUSEADDR, reuses != 0 || state.type == SOCK_STREAM);
     for (int seconds = 0; ::bind(socket.get(), as_address(state.local), state.local.size()) != 0;
          ++seconds) {

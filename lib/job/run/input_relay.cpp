@@ -6,6 +6,7 @@
 #include <unistd.h>
 
 #include "job/capture/descriptors.hpp"
+#include "job/capture/socket_queries.hpp"
 #include "support/units.hpp"
 
 namespace pecos::job {
@@ -27,13 +28,11 @@ bool InputRelay::suits(int number) {
     if (::fcntl(number, F_GETFD) != 0 || (::fcntl(number, F_GETFL) & O_ACCMODE) == O_WRONLY)
         return false;
     const FileDescriptor input = duplicate_of(number, "the job's input");
-    const auto option = [&](int name) {
-        return from_bytes<int>(socket_option(input, SOL_SOCKET, name));
-    };
     // Some programs give their children socket pairs for pipes.
     return S_ISFIFO(input.status().st_mode) ||
-           (option(SO_DOMAIN) == AF_UNIX && option(SO_TYPE) == SOCK_STREAM &&
-            option(SO_ACCEPTCONN) == 0 && !leads_to(STDOUT_FILENO, input.status()));
+           (number_option(input, SO_DOMAIN) == AF_UNIX &&
+            number_option(input, SO_TYPE) == SOCK_STREAM &&
+            number_option(input, SO_ACCEPTCONN) == 0 && !leads_to(STDOUT_FILENO, input.status()));
 }
 
 std::set<int> InputRelay::inputs_of(const std::vector<std::string>& command) {

@@ -1,0 +1,36 @@
+// SPDX-License-Identifier: MIT
+// What can be asked of one socket without changing what the job will find in it.
+#pragma once
+
+#include "job/image/file_state.hpp"
+#include "job/trace/descriptor_tools.hpp"
+
+namespace pecos::job {
+
+/// Empty if the socket has no such option.
+std::string socket_option(const FileDescriptor& socket, int level, int name);
+/// At SOL_SOCKET.
+int number_option(const FileDescriptor& socket, int name);
+/// Those that a restore sets again.
+void read_options(const FileDescriptor& socket, SocketState& state);
+
+/// By getsockname or getpeername. Empty if it has none.
+std::string address_of(const FileDescriptor& socket, int (*get)(int, sockaddr*, socklen_t*));
+/// By SIOCINQ or its like.
+int queued_bytes(const FileDescriptor& socket, unsigned long which);
+bool has_event(const FileDescriptor& socket, short event);
+
+std::vector<std::string> unread_messages(const FileDescriptor& socket, const SocketState& state);
+/// Takes them and sends them again. The kernel lets an empty one be peeked at only once.
+void renew_messages(const FileDescriptor& socket, const SocketState& state,
+                    const FileDescriptor& sender);
+
+struct UnixDiagnosis {
+    int state = 0, backlog = 0, shutdown = 0;
+    /// Its inode.
+    std::uint32_t peer = 0;
+};
+/// Through a NETLINK_SOCK_DIAG socket.
+UnixDiagnosis diagnose_unix(const FileDescriptor& diagnostics, std::uint32_t inode);
+
+}  // namespace pecos::job
