@@ -33,6 +33,11 @@ void FileLedger::remember(const std::vector<FileState>& files) {
         remembered_[{file.print.inode, file.path}] = file;
 }
 
+void FileLedger::verify_next(std::uint64_t largest) {
+    for (auto& [key, entry] : entries_)
+        entry.has_print &= entry.access != Access::extended || entry.state.print.size > largest;
+}
+
 void FileLedger::begin_cut() {
     used_ = 0;
     for (auto& [key, entry] : entries_)

@@ -47,6 +47,9 @@ public:
     /// The image keeps the bytes of this file while it is small.
     void keep_copy_of(ino_t inode) { copied_.insert(inode); }
 
+    /// The next cut checksums anew each file of up to that size that is taken only to have grown.
+    void verify_next(std::uint64_t largest);
+
     void begin_cut();
     /// Returns its index in the cut's files. `open` is called if the file is new to the ledger.
     std::uint32_t use(const FileKey& key, Access access,

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: MIT
 #include "job/capture/socket_queries.hpp"
 
+#include <linux/inet_diag.h>
 #include <linux/netlink.h>
 #include <linux/rtnetlink.h>
 #include <linux/sock_diag.h>
@@ -44,6 +45,21 @@ constexpr std::pair<int, int> kept_options[]{{SOL_SOCKET, SO_REUSEADDR},
                                              {SOL_TCP, TCP_DEFER_ACCEPT},
                                              {SOL_TCP, TCP_FASTOPEN},
                                              {SOL_TCP, TCP_USER_TIMEOUT}};
+
+/// Empty if there is no such socket, or no one to ask.
+std::string ask_socket_diagnostics(FileDescriptor& kernel, const std::string& request) {
+    if (!kernel)
+        kernel = {::socket(AF_NETLINK, SOCK_DGRAM | SOCK_CLOEXEC, NETLINK_SOCK_DIAG),
+                  "the socket diagnostics"};
+    const nlmsghdr header{static_cast<__u32>(NLMSG_LENGTH(request.size())), SOCK_DIAG_BY_FAMILY,
+                          NLM_F_REQUEST, 0, 0};
+    kernel.write_all(bytes_of(header) + request);
+    std::string reply(1024, '\0');
+    reply.resize(kernel.read_some(reply));
+    return from_bytes<nlmsghdr>(reply).nlmsg_type == SOCK_DIAG_BY_FAMILY
+               ? reply.substr(NLMSG_HDRLEN)
+               : "";
+}
 
 }  // namespace
 
@@ -127,20 +143,32 @@ void renew_messages(const FileDescriptor& socket, const SocketState& state,
         ::send(sender.get(), message.data(), message.size(), MSG_DONTWAIT | MSG_NOSIGNAL);
 }
 
-UnixDiagnosis diagnose_unix(const FileDescriptor& diagnostics, std::uint32_t inode) {
-    struct {
-        nlmsghdr header;
-        unix_diag_req body;
-    } request{{sizeof request, SOCK_DIAG_BY_FAMILY, NLM_F_REQUEST, 0, 0},
-              {AF_UNIX, 0, 0, UINT32_MAX, inode, UDIAG_SHOW_PEER | UDIAG_SHOW_RQLEN, {~0U, ~0U}}};
-    diagnostics.write_all(bytes_of(request));
-    std::array<char, 1024> buffer{};
-    std::string_view reply(buffer.data(), diagnostics.read_some(buffer));
-    if (from_bytes<nlmsghdr>(reply).nlmsg_type != SOCK_DIAG_BY_FAMILY)
+bool is_closed_but_sending(FileDescriptor& diagnostics, const std::string& local,
+                           const std::string& remote) {
+    inet_diag_req_v2 request{};
+    request.sdiag_family = local.size() == 6 ? AF_INET : AF_INET6;
+    request.sdiag_protocol = IPPROTO_TCP;
+    request.id.idiag_sport = from_bytes<__be16>(local);
+    request.id.idiag_dport = from_bytes<__be16>(remote);
+    local.copy(reinterpret_cast<char*>(request.id.idiag_src), sizeof request.id.idiag_src, 2);
+    remote.copy(reinterpret_cast<char*>(request.id.idiag_dst), sizeof request.id.idiag_dst, 2);
+    request.id.idiag_cookie[0] = request.id.idiag_cookie[1] = INET_DIAG_NOCOOKIE;
+    const auto found =
+        from_bytes<inet_diag_msg>(ask_socket_diagnostics(diagnostics, bytes_of(request)));
+    return found.idiag_state != TCP_LISTEN && found.idiag_inode == 0 && found.idiag_wqueue != 0;
+}
+
+UnixDiagnosis diagnose_unix(FileDescriptor& diagnostics, std::uint32_t inode) {
+    const std::string answer = ask_socket_diagnostics(
+        diagnostics,
+        bytes_of(unix_diag_req{
+            AF_UNIX, 0, 0, UINT32_MAX, inode, UDIAG_SHOW_PEER | UDIAG_SHOW_RQLEN, {~0U, ~0U}}));
+    if (answer.empty())
         refuse("it has UNIX sockets, and this kernel lacks unix_diag");
 
-    UnixDiagnosis found{from_bytes<unix_diag_msg>(reply.substr(NLMSG_HDRLEN)).udiag_state};
-    for (reply.remove_prefix(NLMSG_SPACE(sizeof(unix_diag_msg))); reply.size() > sizeof(rtattr);) {
+    std::string_view reply = answer;
+    UnixDiagnosis found{from_bytes<unix_diag_msg>(reply).udiag_state};
+    for (reply.remove_prefix(sizeof(unix_diag_msg)); reply.size() > sizeof(rtattr);) {
         const auto attribute = from_bytes<rtattr>(reply);
         const std::string_view value = reply.substr(sizeof attribute);
         if (attribute.rta_type == UNIX_DIAG_PEER)

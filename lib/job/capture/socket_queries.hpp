@@ -30,7 +30,12 @@ struct UnixDiagnosis {
     /// Its inode.
     std::uint32_t peer = 0;
 };
-/// Through a NETLINK_SOCK_DIAG socket.
-UnixDiagnosis diagnose_unix(const FileDescriptor& diagnostics, std::uint32_t inode);
+/// `diagnostics` is a netlink socket, which is opened at its first use.
+UnixDiagnosis diagnose_unix(FileDescriptor& diagnostics, std::uint32_t inode);
+
+/// Whether the TCP socket from `local` to `remote` has been closed with bytes still to send.
+/// Each is a port and then a host, as they are on the wire.
+bool is_closed_but_sending(FileDescriptor& diagnostics, const std::string& local,
+                           const std::string& remote);
 
 }  // namespace pecos::job

@@ -1,7 +1,6 @@
 // SPDX-License-Identifier: MIT
 #include "job/capture/sockets.hpp"
 
-#include <linux/netlink.h>
 #include <linux/sockios.h>
 #include <netinet/in.h>
 #include <netinet/tcp.h>
@@ -66,9 +65,6 @@ SocketState SocketCensus::add(const FileDescriptor& socket, std::uint32_t index,
 
 void SocketCensus::describe_unix(const FileDescriptor& socket, std::uint32_t index,
                                  const Tracee& holder, SocketState& state) {
-    if (!diagnostics_)
-        diagnostics_ = {::socket(AF_NETLINK, SOCK_DGRAM | SOCK_CLOEXEC, NETLINK_SOCK_DIAG),
-                        "the socket diagnostics"};
     const std::uint32_t inode = socket.status().st_ino;
     const UnixDiagnosis found = diagnose_unix(diagnostics_, inode);
     unix_by_inode_[inode] = index;
@@ -170,6 +166,11 @@ void SocketCensus::link_peers(std::vector<OpenFile>& files) {
                 renew_messages(connection.socket, state, sender->socket);
         } else if (connection.peer == 0 && listeners.contains(listener_key(state, state.remote))) {
             postpone("it has connected to itself, and not yet accepted that connection");
+        } else if (state.family != AF_UNIX && queued_bytes(connection.socket, SIOCINQ) != 0 &&
+                   is_closed_but_sending(diagnostics_, endpoint_in(state.remote),
+                                         endpoint_in(state.local))) {
+            // The sender may have been the job itself.
+            postpone("a TCP connection inside it has data that is not yet sent");
         }
         if (state.phase != Phase::reset)
             read_options(connection.socket, state);

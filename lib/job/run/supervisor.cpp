@@ -6,6 +6,7 @@
 #include <unistd.h>
 
 #include "support/text.hpp"
+#include "support/units.hpp"
 
 namespace pecos::job {
 namespace {
@@ -128,6 +129,7 @@ void Supervisor::leave_front() {
 int Supervisor::wind_up() {
     int status = exit_status_.value_or(W_EXITCODE(0, SIGKILL));
     if (!interrupted_ && !tracer_.processes().empty()) {
+        keeper_->capturer().files().ledger.verify_next(4 * GiB);
         if (const auto error = keeper_->try_cut_and_hold(patience_for_last_cut))
             streams_.say(fmt::format("cannot take a last cut of {}: {}", quote(options_.name),
                                      error->what()));
