@@ -189,10 +189,16 @@ void pecos_stop_and_go(struct pecos_stop *under_way)
 
 	stop = under_way;
 	pecos_devices_forget();
+	/*
+	 * A switch of consoles waits for a worker of ordinary priority, and perhaps for a display
+	 * server. With this the kernel switches only if a display driver has asked for it.
+	 */
+	pm_vt_switch_required(anchor, false);
 	WRITE_ONCE(stopper, current);
 	for (tries = 0; tries < MOST_TRIES && !report->outcome && !pecos_is_unwinding(); tries++)
 		err = try_to_stop();
 	WRITE_ONCE(stopper, NULL);
+	pm_vt_switch_unregister(anchor);
 
 	if (report->outcome) {
 		pecos_end_phase(stop, PECOS_PHASE_GO_TASKS);
