@@ -2,6 +2,7 @@ pecos_library(pecos_campaign
     SOURCES campaign.cpp oracle.cpp workload.cpp
     LINKS pecos_vm nlohmann_json::nlohmann_json)
 pecos_program(crash-test SOURCES crash_test.cpp LINKS pecos_campaign)
+pecos_program(module-soak SOURCES soak.cpp LINKS pecos_vm)
 
 pecos_guest_program(crash-workload SOURCES guest/crash_workload.cpp LINKS pecos_campaign pecos_region)
 pecos_guest_program(test-daemon SOURCES guest/test_daemon.cpp LINKS pecos_daemon)
