@@ -115,6 +115,8 @@ void fail_on_a_disk(vm::Vm& vm, const std::vector<std::string>& words) {
     vm.cut_power();
     narrate("POWER CUT, ten epochs' time after {} words were committed. Booting again.", committed);
 
+    // One CPU will do for a look, and cannot meet QEMU's fault in patching code that another runs.
+    vm.options().cpus = 1;
     vm.boot();
     vm.check(fmt::format("[ -s {} ]", on_disk));
     const std::optional<std::size_t> kept = loaded_prefix(vm, on_disk, words);
