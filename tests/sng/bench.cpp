@@ -50,6 +50,11 @@ private:
     std::map<std::string, std::vector<double>> times_;
 };
 
+/// Now and then QEMU 7.2 wakes a guest from suspend-to-RAM with a CPU dead or its flags garbled.
+struct BrokenByPeer {
+    std::string what;
+};
+
 class Bench {
 public:
     Bench() : rig_(machine(), "patience = \"10s\"") {
@@ -69,6 +74,9 @@ mkswap /dev/vda; swapon /dev/vda; echo /dev/vda >/sys/power/resume)");
             rig_.vm.wait_for(rig_.vm.start("exec sng-guest " + role), "ready");
     }
 
+    /// Else each step that the kernel leaves to a thread of its own queues behind them all.
+    void lower_priority_of_roles() { rig_.vm.check("renice 19 $(pidof sng-guest)"); }
+
     void stop_in_place(Timings& timings) {
         timings.add_stop(Json::parse(rig_.vm.check("sleep 0.1; pecos stop --test --json")));
     }
@@ -84,31 +92,11 @@ mkswap /dev/vda; swapon /dev/vda; echo /dev/vda >/sys/power/resume)");
     }
 
     void suspend_to_ram(Timings& timings) {
-        vm::Vm& vm = rig_.vm;
-        // This chipset wakes with its ACPI registers unmapped, and could not sleep a second time.
-        const vm::CommandId id = vm.start(R"(set -e
-lpc=/sys/bus/pci/devices/0000:00:1f.0/config; dd if=$lpc of=/tmp/lpc bs=8 skip=8 count=1 status=none
-cd /sys/kernel/tracing; echo >trace; sleep 0.1; echo mem >/sys/power/state
-dd if=/tmp/lpc of=$lpc bs=8 seek=8 conv=notrunc status=none; grep suspend_resume: trace)");
-        do {
-            vm.let_run(std::chrono::milliseconds(300));
-            if (vm.state(id).status)
-                fail(ErrorKind::failed, "the guest did not suspend: {}", vm.state(id).output);
-        } while (vm.monitor("query-status").find("suspended") == std::string::npos);
-        vm.monitor("system_wakeup");
-
-        const auto at = event_times(vm.finish(id).output);
-        const auto add = [&](const char* phase, const char* from, const char* to) {
-            timings.add(phase, at.at(to) - at.at(from));
-        };
-        add("stop", "suspend_enter begin", "machine_suspend begin");
-        add("drive_to_idle", "suspend_enter begin", "dpm_prepare begin");
-        add("auto_stop", "dpm_prepare begin", "dpm_suspend_noirq end");
-        add("ep_cut", "dpm_suspend_noirq end", "machine_suspend begin");
-        add("go", "machine_suspend end", "thaw_processes end");
-        add("cores", "machine_suspend end", "dpm_resume_noirq begin");
-        add("devices", "dpm_resume_noirq begin", "dpm_complete end");
-        add("tasks", "dpm_complete end", "thaw_processes end");
+        try {
+            time_suspend_to_ram(timings);
+        } catch (const Error& error) {
+            throw BrokenByPeer{error.what()};
+        }
     }
 
     /// By the host's clock, since the guest's own is part of the image.
@@ -135,6 +123,38 @@ private:
         return options;
     }
 
+    void time_suspend_to_ram(Timings& timings) {
+        constexpr std::chrono::seconds patience(30);
+        vm::Vm& vm = rig_.vm;
+        // This chipset wakes with its ACPI registers unmapped, and could not sleep a second time.
+        const vm::CommandId id = vm.start(R"(set -e
+lpc=/sys/bus/pci/devices/0000:00:1f.0/config; dd if=$lpc of=/tmp/lpc bs=8 skip=8 count=1 status=none
+cd /sys/kernel/tracing; echo >trace; sleep 0.1; echo mem >/sys/power/state
+dd if=/tmp/lpc of=$lpc bs=8 seek=8 conv=notrunc status=none; grep suspend_resume: trace)");
+        const auto start = Clock::now();
+        do {
+            vm.let_run(std::chrono::milliseconds(300));
+            if (vm.state(id).status || Clock::now() - start > patience)
+                fail(ErrorKind::failed, "the guest did not suspend: {}", vm.state(id).output);
+        } while (vm.monitor("query-status").find("suspended") == std::string::npos);
+        vm.monitor("system_wakeup");
+
+        const auto at = event_times(vm.finish(id, patience).output);
+        vm.check(R"(grep -qx 0-1 /sys/devices/system/cpu/online && ! dmesg | grep WARNING:)",
+                 patience);
+        const auto add = [&](const char* phase, const char* from, const char* to) {
+            timings.add(phase, at.at(to) - at.at(from));
+        };
+        add("stop", "suspend_enter begin", "machine_suspend begin");
+        add("drive_to_idle", "suspend_enter begin", "dpm_prepare begin");
+        add("auto_stop", "dpm_prepare begin", "dpm_suspend_noirq end");
+        add("ep_cut", "dpm_suspend_noirq end", "machine_suspend begin");
+        add("go", "machine_suspend end", "thaw_processes end");
+        add("cores", "machine_suspend end", "dpm_resume_noirq begin");
+        add("devices", "dpm_resume_noirq begin", "dpm_complete end");
+        add("tasks", "dpm_complete end", "thaw_processes end");
+    }
+
     /// Lines such as "sh-1 [000] ..... 12.345678: suspend_resume: dpm_prepare[2] begin".
     static std::map<std::string, double> event_times(const std::string& trace) {
         std::map<std::string, double> times;
@@ -151,6 +171,22 @@ private:
     Rig rig_;
 };
 
+/// Takes a step again, in a new guest, if suspend-to-RAM breaks this one.
+template <typename Step>
+auto in_a_sound_guest(std::optional<Bench>& bench, const Step& step) {
+    for (int tries = 1;; ++tries) {
+        try {
+            return step(bench ? *bench : bench.emplace());
+        } catch (const BrokenByPeer& broken) {
+            if (tries == 3)
+                fail(ErrorKind::failed, "suspend-to-RAM keeps breaking the guest: {}", broken.what);
+            fmt::print("  suspend-to-RAM broke the guest; again in a new one\n");
+            std::fflush(stdout);
+            bench.reset();
+        }
+    }
+}
+
 /// Takes turns, so that both meet the same host. Returns Stop's time.
 double compare_with_suspend(Bench& bench, int runs) {
     Timings warming;
@@ -166,45 +202,66 @@ double compare_with_suspend(Bench& bench, int runs) {
     suspend.print("suspend-to-RAM");
     fmt::print("  Stop takes {:.2f} of suspend-to-RAM's time\n",
                stop.median("stop") / suspend.median("stop"));
+    std::fflush(stdout);
     return stop.median("stop");
 }
 
-void measure_speed(Bench& bench) {
-    for (const std::string kind : {"idle", "busy"}) {
-        fmt::print("120 processes, {}\n", kind);
-        bench.run_roles({kind + " 120"});
-        const double stop = compare_with_suspend(bench, 11);
+void measure_speed(Bench& bench, const std::string& kind) {
+    fmt::print("120 processes, {}\n", kind);
+    bench.run_roles({kind + " 120"});
+    const double stop = compare_with_suspend(bench, 11);
 
-        // A new QEMU has yet to translate the kernel's code, which the runs above had behind them.
-        Timings untimed;
-        Timings real;
-        Timings suspend;
-        Timings hibernation;
+    // A new QEMU has yet to translate the kernel's code, which the runs above had behind them.
+    Timings untimed;
+    Timings real;
+    Timings suspend;
+    Timings hibernation;
+    bench.stop_for_real(untimed);
+    for (int run = 0; run < 5; ++run) {
+        bench.stop_for_real(real);
+        bench.suspend_to_ram(suspend);
         bench.stop_for_real(untimed);
-        for (int run = 0; run < 3; ++run) {
-            bench.stop_for_real(real);
-            bench.suspend_to_ram(suspend);
-            bench.stop_for_real(untimed);
-        }
-        bench.hibernate(hibernation);
-        real.print("Stop-and-Go, new QEMU");
-        suspend.print("suspend-to-RAM, new QEMU");
-        hibernation.print("hibernation, new QEMU");
-        fmt::print("  Stop takes 1/{:.0f} of hibernation's time, and 1/{:.0f} in a new QEMU\n",
-                   hibernation.median("stop") / stop,
-                   hibernation.median("stop") / real.median("stop"));
     }
+    bench.hibernate(hibernation);
+    real.print("Stop-and-Go, new QEMU");
+    suspend.print("suspend-to-RAM, new QEMU");
+    hibernation.print("hibernation, new QEMU");
+    fmt::print("  In a new QEMU, Stop takes {:.2f} of suspend-to-RAM's time\n",
+               real.median("stop") / suspend.median("stop"));
+    fmt::print("  Stop takes 1/{:.0f} of hibernation's time, and 1/{:.0f} in a new QEMU\n",
+               hibernation.median("stop") / stop, hibernation.median("stop") / real.median("stop"));
 }
 
-void measure_growth(Bench& bench) {
-    for (const std::vector<std::string>& roles : {std::vector<std::string>{"idle 120"},
-                                                  {"memory 700M", "idle 120"},
-                                                  {"idle 1200"},
-                                                  {"busy 1200"}}) {
-        fmt::print("{}{} processes\n", roles.size() > 1 ? "700 MiB in use, " : "", roles.back());
-        bench.run_roles(roles);
-        compare_with_suspend(bench, 7);
-    }
+void measure_growth(std::optional<Bench>& guest) {
+    const auto measure = [&](const char* title, const std::vector<std::string>& roles, int runs) {
+        fmt::print("{}\n", title);
+        std::fflush(stdout);
+        return in_a_sound_guest(guest, [&](Bench& bench) {
+            bench.run_roles(roles);
+            bench.lower_priority_of_roles();
+            return compare_with_suspend(bench, runs);
+        });
+    };
+    const auto print_growth = [](double time, double before) {
+        fmt::print("  Stop has grown by a factor of {:.2f}\n", time / before);
+    };
+    const double idle = measure("120 processes, idle", {"idle 120"}, 9);
+    print_growth(measure("The same, with 700 MiB in use", {"memory 700M", "idle 120"}, 9), idle);
+    print_growth(measure("1200 processes, idle", {"idle 1200"}, 5), idle);
+
+    // Without the peer, which can take more than half a minute among 1200 busy processes.
+    const auto measure_busy = [&](int processes) {
+        guest->run_roles({fmt::format("busy {}", processes)});
+        guest->lower_priority_of_roles();
+        Timings stop;
+        for (int run = 0; run < 3; ++run)
+            guest->stop_in_place(stop);
+        fmt::print("{} processes, busy\n", processes);
+        stop.print("Stop-and-Go");
+        return stop.median("stop");
+    };
+    const double busy = measure_busy(120);
+    print_growth(measure_busy(1200), busy);
 }
 
 }  // namespace
@@ -217,11 +274,13 @@ void run_benchmark(const std::string& part) {
     fmt::print("{:<32}{:>8}{:>8}{:>8}{:>8}{:>8}{:>8}{:>8}{:>8}{:>8}{:>8}{:>8}\n", "", "STOP",
                "grace", "tasks", "regions", "devices", "cores", "GO", "cores", "devices", "tasks",
                "from on");
-    Bench bench;
-    if (part != "growth")
-        measure_speed(bench);
+    std::optional<Bench> guest;
+    if (part != "growth") {
+        for (const char* kind : {"idle", "busy"})
+            in_a_sound_guest(guest, [&](Bench& bench) { measure_speed(bench, kind); });
+    }
     if (part != "speed")
-        measure_growth(bench);
+        measure_growth(guest);
 }
 
 }  // namespace pecos::sng
