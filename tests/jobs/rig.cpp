@@ -52,7 +52,8 @@ std::vector<ListedJob> parse_job_list(const std::string& json) {
                         static_cast<std::uint64_t>(number("epoch")), number("cut_ns"),
                         number("epoch_ns"), number("pause_ns"), number("pause_mean_ns"),
                         number("loss_ns"), or_nothing<double>(job.at("overhead")), text("refusal"),
-                        static_cast<pid_t>(number("pid"))});
+                        static_cast<pid_t>(number("pid")),
+                        static_cast<pid_t>(number("supervisor_pid"))});
     }
     return jobs;
 }

@@ -25,6 +25,7 @@ struct ListedJob {
     /// Empty and 0 for null.
     std::string refusal;
     pid_t pid = 0;
+    pid_t supervisor_pid = 0;
 };
 
 std::vector<ListedJob> parse_job_list(const std::string& json);

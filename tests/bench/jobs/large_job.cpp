@@ -2,6 +2,7 @@
 // What a job's size costs: in the pause, in a resume, and in the supervisor's memory.
 #include <fcntl.h>
 #include <sys/mman.h>
+#include <sys/uio.h>
 #include <cstring>
 #include <thread>
 
@@ -30,8 +31,9 @@ private:
     void* bytes_;
 };
 
-JobRig::Running start_dirty(const JobRig& rig, int mebibytes, int per_epoch) {
-    return rig.start(fmt::format("{}job-state dirty {} {}", under_pecos, mebibytes, per_epoch));
+JobRig::Running start_dirty(const JobRig& rig, int mebibytes, int per_epoch, int stride = 1) {
+    return rig.start(
+        fmt::format("{}job-state dirty {} {} {}", under_pecos, mebibytes, per_epoch, stride));
 }
 
 /// Until the filling is behind it.
@@ -47,36 +49,66 @@ double status_mebibytes(pid_t pid, const std::string& key) {
     return std::stod(status.substr(status.find(key + ":") + key.size() + 1)) / 1024;
 }
 
+std::vector<double> sample_pauses(const JobRig& rig, test::Launch& job) {
+    std::vector<double> pauses;
+    for (std::uint64_t epoch = 0; std::ssize(pauses) < repeats(50);) {
+        std::this_thread::sleep_for(std::chrono::milliseconds(130));
+        const test::ListedJob listed = rig.job();
+        if (listed.state != "running" || !listed.refusal.empty())
+            fail(ErrorKind::failed, "the job is not being cut: {}", job.err());
+        if (std::exchange(epoch, listed.epoch) != listed.epoch)
+            pauses.push_back(listed.pause_ns / 1e6);
+    }
+    return pauses;
+}
+
+pid_t only_child_of(pid_t pid) {
+    return std::stoi(FileDescriptor::open(fmt::format("/proc/{0}/task/{0}/children", pid), O_RDONLY)
+                         .read_to_end(KiB));
+}
+
+double median_milliseconds(const std::function<void()>& work) {
+    std::vector<double> times(5);
+    for (double& time : times)
+        time = 1e3 * seconds_of(work);
+    return median(times);
+}
+
 }  // namespace
 
 void job_pause(Storage storage) {
-    std::vector<double> pauses, copies;
-    {
-        const JobRig rig(test::User::current, storage);
-        const auto job = start_dirty(rig, 1024, 1);
-        settle(rig, *job);
-        for (std::uint64_t epoch = 0; std::ssize(pauses) < repeats(50);) {
-            std::this_thread::sleep_for(std::chrono::milliseconds(130));
-            const test::ListedJob listed = rig.job();
-            if (listed.state != "running" || !listed.refusal.empty())
-                fail(ErrorKind::failed, "the job is not being cut: {}", job->err());
-            if (std::exchange(epoch, listed.epoch) != listed.epoch)
-                pauses.push_back(listed.pause_ns / 1e6);
-        }
-        job->crash();
-    }
-    const FreshMemory from, to;
-    std::memset(from.bytes().data(), 1, GiB);
-    std::memset(to.bytes().data(), 2, GiB);
-    while (copies.size() < 5)
-        copies.push_back(
-            1e3 * seconds_of([&] { std::memcpy(to.bytes().data(), from.bytes().data(), GiB); }));
     fmt::print(
-        "\nThe pause of a 1 GiB job that writes 1 MiB per epoch, pool on {}\n"
-        "median of {} cuts {:8.2f} ms, longest {:.2f} ms\n"
-        "memcpy of 1 GiB   {:8.2f} ms, which is {:.0f} times the median\n",
-        name_of(storage), pauses.size(), median(pauses), percentile(pauses, 100), median(copies),
-        median(copies) / median(pauses));
+        "\nThe pause of a 1 GiB job that writes 1 MiB per epoch, pool on {}, in ms.\n"
+        "Its peers copy the whole GiB into memory that is already there.\n"
+        "{:<12}{:>8}{:>9}{:>22}{:>22}\n",
+        name_of(storage), "writes", "median", "longest", "process_vm_readv", "memcpy");
+    const FreshMemory copy, second_copy;
+    std::memset(copy.bytes().data(), 1, GiB);
+    std::memset(second_copy.bytes().data(), 2, GiB);
+    for (const auto& [name, stride] : {std::pair{"contiguous", 1}, {"scattered", 40503}}) {
+        const JobRig rig(test::User::current, storage);
+        const auto job = start_dirty(rig, 1024, 1, stride);
+        settle(rig, *job);
+        const std::vector<double> pauses = sample_pauses(rig, *job);
+        const double pause = median(pauses);
+        const pid_t pid = only_child_of(only_child_of(rig.job().supervisor_pid));
+        const iovec ours{copy.bytes().data(), GiB};
+        const iovec theirs{reinterpret_cast<void*>(
+                               std::stoull(job->out().substr(job->out().find("0x")), nullptr, 16)),
+                           GiB};
+        const double out_of_job = median_milliseconds([&] {
+            if (::process_vm_readv(pid, &ours, 1, &theirs, 1, 0) != GiB)
+                fail_errno("cannot read the job");
+        });
+        job->crash();
+        const double within = median_milliseconds(
+            [&] { std::memcpy(second_copy.bytes().data(), ours.iov_base, GiB); });
+        const auto beside = [&](double peer) {
+            return fmt::format("{:.0f} = {:.0f} pauses", peer, peer / pause);
+        };
+        fmt::print("{:<12}{:8.2f}{:9.2f}{:>22}{:>22}\n", name, pause, percentile(pauses, 100),
+                   beside(out_of_job), beside(within));
+    }
 }
 
 void job_resume(Storage storage) {
@@ -119,7 +151,7 @@ void job_memory() {
         const JobRig rig;
         const auto job = start_dirty(rig, size, per_epoch);
         pid_t supervisor = 0;
-        job->await("the supervisor", [&] { return (supervisor = rig.job().pid) != 0; });
+        job->await("the supervisor", [&] { return (supervisor = rig.job().supervisor_pid) != 0; });
         const auto most_until = [&](const std::function<bool()>& done) {
             double most = 0;
             job->await("the next phase", [&] {

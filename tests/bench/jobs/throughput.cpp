@@ -74,7 +74,7 @@ void job_slowdown(Storage storage) {
     rig.copy_sources();
     rig.write("large", test::compressible_text(28'000'000));
     rig.write("small", test::compressible_text(4'000'000));
-    rig.check("sed -i s/300000/500000/ compute.sql; sync large small");
+    rig.check("sed -i s/150000/500000/ compute.sql; sync large small");
     const std::pair<const char*, std::string> programs[] = {
         {"gzip", "gzip -c large"},
         {"bzip2", "bzip2 -c large"},

@@ -39,17 +39,19 @@ PROGRAM(tool, server) {
     put(MUST(accept(listener, nullptr, nullptr)), "served");
 }
 
-/// dirty SIZE STEP: fills SIZE MiB, says so, and then writes to STEP MiB of it every 100 ms.
+/// dirty SIZE STEP [STRIDE]: fills SIZE MiB, says where, and then writes to STEP MiB of it every
+/// 100 ms, going STRIDE pages on each time.
 /// Whenever the file "poke" appears, it touches every page and says so.
 PROGRAM(tool, dirty) {
     const std::size_t size = std::atol(arguments[0]) * mebibyte;
     const std::size_t step = std::atol(arguments[1]) * mebibyte;
+    const std::size_t stride = (arguments[2] != nullptr ? std::atol(arguments[2]) : 1) * page;
     char* bytes = map(size);
     fill(bytes, size, 1);
-    put(STDOUT_FILENO, "filled\n");
+    dprintf(STDOUT_FILENO, "filled %p\n", bytes);
     bool poked = false;
     for (std::size_t at = 0, round = 2;; ++round) {
-        for (std::size_t done = 0; done < step / 20; done += page, at = (at + page) % size)
+        for (std::size_t done = 0; done < step / 20; done += page, at = (at + stride) % size)
             fill(bytes + at, page, round);
         const bool poked_before = poked;
         poked = access("poke", F_OK) == 0;
@@ -60,6 +62,18 @@ PROGRAM(tool, dirty) {
         }
         usleep(5000);
     }
+}
+
+/// Takes more and more memory, up to 64 MiB. Checks it all once it finds the file "stop".
+PROGRAM(tool, grow) {
+    constexpr std::size_t most = 64;
+    char* bytes = map(most * mebibyte);
+    const std::int64_t own = now();
+    std::size_t round = 0;
+    for (; access("stop", F_OK) != 0; usleep(10'000), ++round)
+        fill(bytes + round % most * mebibyte, mebibyte, own + round);
+    for (std::size_t back = 1; back <= round && back <= most; ++back)
+        CHECK(holds(bytes + (round - back) % most * mebibyte, mebibyte, own + round - back));
 }
 
 /// Prints numbered lines of "NUMBER TOKEN MONOTONIC-TIME" until it finds the file "stop". Each
