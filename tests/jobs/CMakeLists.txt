@@ -9,3 +9,10 @@ pecos_library(pecos_job_rig
 target_compile_definitions(pecos_job_rig PRIVATE
     PECOS_BUILD_DIR="${PROJECT_BINARY_DIR}" PECOS_JOB_SOURCES="${CMAKE_CURRENT_SOURCE_DIR}/sources")
 add_dependencies(pecos_job_rig job-state pecos)
+
+pecos_test(jobs_test
+    SOURCES command_test.cpp epochs_test.cpp files_test.cpp programs_test.cpp refusals_test.cpp
+            servers_test.cpp states_test.cpp steps.cpp terminal_test.cpp
+    LINKS pecos_job_rig)
+# It also runs in the test VM.
+set_target_properties(jobs_test PROPERTIES RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/guest)

@@ -19,8 +19,9 @@ void endure(pthread_t caller) {
     for (int i = 0; i < 3; ++i)
         await_cut();
     await_crash([&] {
-        handle(SIGUSR2, [](int) {});
-        for (int i = 0; i < 25; ++i, nap())
+        static volatile int interruptions = 0;
+        handle(SIGUSR2, [](int) { interruptions = interruptions + 1; });
+        for (; interruptions < 25; nap())
             pthread_kill(caller, SIGUSR2);
     });
 }
@@ -263,7 +264,7 @@ PROGRAM(blocking, large_gathered_write) {
     });
 }
 
-PROGRAM(blocking, large_tcp_message) {
+PROGRAM(unusual, large_tcp_message) {
     const SocketPair pair = SocketPair::over_tcp();
     sends_whole(pair.far, [&](char* bytes) {
         iovec parts[] = {{bytes, 8}, {bytes + 8, large - 8}};

@@ -97,6 +97,29 @@ PROGRAM(restored, renamed_while_open) {
     CHECK(gives(fd, "text") && file_holds("draft", "other"));
 }
 
+PROGRAM(restored, read_only_file_being_written) {
+    // As git and cp make them.
+    const int fd = MUST(open("object", O_WRONLY | O_CREAT | O_EXCL, 0444));
+    put(fd, "head");
+    await_crash([&] { lseek(fd, 0, SEEK_SET); });
+    put(fd, " tail");
+    struct stat status {};
+    CHECK(file_holds("object", "head tail") && fstat(fd, &status) == 0 &&
+          (status.st_mode & 0222) == 0);
+}
+
+PROGRAM(restored, named_once_complete) {
+    const int fd = open(".", O_TMPFILE | O_WRONLY, 0640);
+    if (fd < 0)
+        skip("this filesystem has no O_TMPFILE");
+    put(fd, "whole");
+    await_crash([&] { put(fd, "whole"); });
+    char link[32];
+    std::snprintf(link, sizeof link, "/proc/self/fd/%d", fd);
+    MUST(linkat(AT_FDCWD, link, AT_FDCWD, "result", AT_SYMLINK_FOLLOW));
+    CHECK(file_holds("result", "whole"));
+}
+
 PROGRAM(restored, hundreds_of_descriptors) {
     constexpr int count = 600;
     close(file_with("file", ""));
@@ -129,6 +152,17 @@ PROGRAM(restored, folder_half_read) {
     while (next())
         ++seen;
     CHECK(seen == count + 2);
+}
+
+PROGRAM(restored, folder_descriptor) {
+    MUST(mkdir("folder", 0700));
+    close(file_with("folder/old", "text"));
+    const int folder = MUST(open("folder", O_RDONLY | O_DIRECTORY));
+    await_crash([&] { dup2(open("/", O_RDONLY), folder); });
+    // Both fail if it came back on a mount other than the job's.
+    MUST(renameat(folder, "old", AT_FDCWD, "new"));
+    char path[4096];
+    CHECK(fchdir(folder) == 0 && getcwd(path, sizeof path) != nullptr);
 }
 
 PROGRAM(restored, file_locks) {

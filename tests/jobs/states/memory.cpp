@@ -1,5 +1,7 @@
 // SPDX-License-Identifier: MIT
 // Private memory. A change that follows await_cut() must reach an image that has the old bytes.
+#include <sys/utsname.h>
+
 #include "tests/jobs/states/state.hpp"
 
 namespace pecos::test::state {
@@ -183,8 +185,17 @@ PROGRAM(restored, program_break) {
     CHECK(set_break(base) == base && read_faults(base + page));
 }
 
+bool kernel_is_at_least(int major, int minor) {
+    utsname system{};
+    int found[2] = {};
+    CHECK(uname(&system) == 0 && std::sscanf(system.release, "%d.%d", found, found + 1) == 2);
+    return found[0] > major || (found[0] == major && found[1] >= minor);
+}
+
 PROGRAM(restored, sparse_reservations) {
-    constexpr std::size_t size = std::size_t{1} << 40;
+    // Older ways to track writes must read the page map up to the last page in use.
+    const bool skips_holes = std::getenv("PECOS_TRACKING") == nullptr && kernel_is_at_least(6, 7);
+    const std::size_t size = std::size_t{1} << (skips_holes ? 40 : 33);
     constexpr int flags = MAP_PRIVATE | MAP_ANONYMOUS | MAP_NORESERVE;
     char* usable = map(size, flags);
     char* reserved = static_cast<char*>(mmap(nullptr, 16 * size, PROT_NONE, flags, -1, 0));

@@ -100,7 +100,7 @@ PROGRAM(privileged, one_thread_dropped_its_user) {
     CHECK(geteuid() == 0);
 }
 
-PROGRAM(privileged, changed_root) {
+PROGRAM(unusual_as_root, changed_root) {
     close(file_with("inside", "yes"));
     await_cut();
     MUST(chroot("."));

@@ -267,6 +267,21 @@ PROGRAM(restored, own_entry_in_proc) {
         CHECK(std::memcmp(before.bytes[i], after.bytes[i], sizeof before.bytes[0]) == 0);
 }
 
+PROGRAM(unusual, processes_that_share_memory_and_descriptors) {
+    static const Meeting meeting;
+    static volatile int opened = -1;
+    const auto body = [](void*) {
+        meeting.attend();
+        opened = dup(STDERR_FILENO);
+        return 0;
+    };
+    const int shared = spoiling() ? CLONE_VM : CLONE_VM | CLONE_FILES;
+    const pid_t child = MUST(clone(body, map(mebibyte) + mebibyte, shared | SIGCHLD, nullptr));
+    meeting.hold_over_crash();
+    reap(child);
+    MUST(fcntl(opened, F_GETFD));
+}
+
 PROGRAM(unusual, process_descriptor) {
     const Meeting meeting;
     const pid_t child = spawn([&] { meeting.attend(); });

@@ -116,6 +116,16 @@ PROGRAM(restored, shared_file_mapping) {
     CHECK(std::strcmp(text, "before after") == 0);
 }
 
+PROGRAM(restored, shared_mapping_made_writable_later) {
+    const int fd = file_with("table", "old");
+    char* bytes = static_cast<char*>(mmap(nullptr, page, PROT_READ, MAP_SHARED, fd, 0));
+    close(fd);
+    await_crash([&] { map(page, shared_anonymous, -1, bytes); });
+    MUST(mprotect(bytes, page, PROT_READ | PROT_WRITE));
+    bytes[0] = 'O';
+    CHECK(file_holds("table", "Old"));
+}
+
 PROGRAM(restored, unlinked_posix_shared_memory) {
     char name[64];
     std::snprintf(name, sizeof name, "/job-state-%ld", now(CLOCK_REALTIME));

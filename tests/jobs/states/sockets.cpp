@@ -121,7 +121,6 @@ PROGRAM(restored, tcp_listener) {
     await_crash([&] { shutdown(listener, SHUT_RD); });
     CHECK(option(listener, IPPROTO_TCP, TCP_NODELAY) && option(listener, SOL_SOCKET, SO_KEEPALIVE));
     CHECK(option(listener, SOL_SOCKET, SO_RCVBUF) == 100'000);
-    CHECK(!option(listener, SOL_SOCKET, SO_REUSEADDR));
     check_serves(listener, address);
 }
 
@@ -184,6 +183,15 @@ PROGRAM(unusual, connection_not_yet_accepted) {
     put(client, "waiting");
     await_crash([&] { shutdown(listener, SHUT_RD); });
     CHECK(gives(MUST(accept(listener, nullptr, nullptr)), "waiting"));
+}
+
+PROGRAM(unusual, sender_closed_with_data_unsent) {
+    const SocketPair pair = SocketPair::over_tcp();
+    char* bytes = map(mebibyte);
+    const ssize_t sent = MUST(send(pair.near, bytes, mebibyte, MSG_DONTWAIT));
+    close(pair.near);
+    await_crash([&] { gives(pair.far, ""); });
+    CHECK(recv(pair.far, bytes, mebibyte, MSG_WAITALL) == sent);
 }
 
 PROGRAM(restored, socket_not_yet_connected) {

@@ -24,13 +24,14 @@
 #include <initializer_list>
 
 /// The kinds are:
-///   restored      must come back;
-///   privileged    the same, and needs root;
-///   blocking      must neither notice cuts nor a crash, in a system call;
-///   busy          must come back from a cut at any instant of constant change;
-///   unusual       must come back or be refused, and never come back wrong;
-///   unrestorable  must be refused from its first step to its second;
-///   tool          is run by a test or benchmark of its own.
+///   restored         must come back;
+///   privileged       the same, and needs root;
+///   blocking         must neither notice cuts nor a crash, in a system call;
+///   busy             must come back from a cut at any instant of constant change;
+///   unusual          must come back or be refused, and never come back wrong;
+///   unusual_as_root  the same, and needs root;
+///   unrestorable     must be refused from its first step to its second;
+///   tool             is run by a test or benchmark of its own.
 #define PROGRAM(kind, name)                                   \
     void name##_program();                                    \
     const Program name##_entry(#kind, #name, name##_program); \
