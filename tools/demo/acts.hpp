@@ -10,6 +10,7 @@
 // The acts of `make demo`. Each checks what it claims, and throws if that is not so.
 namespace pecos::demo {
 
+void job_act();
 void lmdb_act();
 void redis_act();
 

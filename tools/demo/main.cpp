@@ -10,6 +10,7 @@ int main(int argc, char** argv) {
     using namespace pecos;
     return run_main("pecos-demo", [&] {
         const std::vector<std::pair<std::string_view, void (*)()>> acts{
+            {"job", demo::job_act},
             {"lmdb", demo::lmdb_act},
             {"redis", demo::redis_act},
         };
