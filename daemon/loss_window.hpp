@@ -23,7 +23,7 @@ public:
             return 0;
         // The persisted epoch was cut as many epochs earlier as the scan trails by.
         const std::uint64_t trailing =
-            std::min(status.acs_gap, status.written_epoch - status.persisted_epoch - 1);
+            std::min(status.acs_gap, status.executing_epoch - 1 - status.persisted_epoch);
         const std::uint64_t safe_ns = std::max<std::uint64_t>(
             seen_safe_ns_, status.persisted_ns - trailing * status.epoch_ns);
         return now_ns - std::min(now_ns, safe_ns);

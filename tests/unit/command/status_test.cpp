@@ -33,8 +33,24 @@ TEST(Status, MetricsSayWhenThereIsNoDaemon) {
                 HasSubstr("# TYPE pecos_daemon_running gauge\npecos_daemon_running 0\n"));
 }
 
+TEST(Status, ShowsAJobAsRunningAndThenAsInterrupted) {
+    const ProcessResult result = without_daemon(R"sh(
+        $pecos run --name nap -- sleep 100 </dev/null >/dev/null 2>&1 &
+        until $pecos status --prometheus | grep -q '^pecos_job_persisted_epoch.* [1-9]'; do
+            kill -0 $! || exit; sleep 0.05
+        done
+        $pecos status --prometheus; kill -9 $!; wait
+        timeout 30 $pecos status --watch --interval 50ms | grep -m1 '^nap  *interrupted')sh");
+    EXPECT_EQ(result.status, 0) << result.err;
+    EXPECT_THAT(result.out,
+                ::testing::ContainsRegex(
+                    "\npecos_job_running.pool=\"[^\n]*default.pool\",name=\"nap\". 1\n"));
+    EXPECT_THAT(result.out, HasSubstr("\npecos_job_loss_window_seconds{"));
+}
+
 TEST(Status, MetricsAreGroupedInBaseUnitsWithEscapedLabels) {
-    control::Json status = control::Json::parse(R"({"stop_and_go": null, "pool": {"regions": [
+    control::Json status =
+        control::Json::parse(R"({"stop_and_go": null, "jobs": null, "pool": {"regions": [
         {"name": "a", "persisted_epoch": 4611686018427387904, "loss_window_ns": 150000000,
          "counters": {"pause_total_ns": 2500}},
         {"name": "b", "persisted_epoch": null, "problem": "damaged"}]}})");
@@ -61,14 +77,15 @@ TEST(Status, TheLossWindowCountsNeitherIdleTimeNorPersistedWrites) {
     EXPECT_EQ(window.estimate_ns(status, 9000), 0U);
 
     window.observe(status, 9000);
-    status.written_epoch = 6;
+    status.written_epoch = status.executing_epoch = 6;
     window.observe(status, 9020);
     EXPECT_EQ(window.estimate_ns(status, 9050), 50U);
     EXPECT_EQ(window.estimate_ns(status, 69000), 60000U) << "a section that never ends";
     EXPECT_EQ(window.estimate_ns(status, 8000), 0U) << "the clock was set back";
 
     status.persisted_epoch = 20;
-    status.written_epoch = 24;
+    status.written_epoch = 23;
+    status.executing_epoch = 24;
     status.persisted_ns = 20000;
     EXPECT_EQ(window.estimate_ns(status, 20040), 340U);
 }

@@ -22,7 +22,7 @@ Check check_module() {
     utsname system{};
     ::uname(&system);
     const std::string release = system.release;
-    if (kernel_setting("/lib/modules/" + release + "/modules.dep").find("/pecos.ko") !=
+    if (kernel_setting("/lib/modules/" + release + "/modules.dep").find("pecos.ko") !=
         std::string::npos)
         return {"module", "not_loaded", false, "installed, but not loaded", "sudo modprobe pecos"};
     std::pair<int, int> version;
@@ -46,7 +46,7 @@ Check check_daemon(const Machine& machine, bool module_can_load) {
         return {"daemon", "not_running", false,
                 "not running; it needs the module and a DAX device"};
     return {"daemon", "not_running", false,
-            fmt::format("not running; it needs a pool, which `pecos pool create {}` makes",
+            fmt::format("not running; if there is no pool yet, first: pecos pool create {}",
                         machine.dax_namespaces.front().device),
             "sudo systemctl enable --now pecosd"};
 }

@@ -109,7 +109,7 @@ Check check_namespace(const std::string& kind, int flag) {
         return {name, "unavailable", false, "this kernel has none, so jobs cannot run",
                 newer_kernel};
 
-    const std::string setting = setting_that_allows(kind);
+    const std::string setting = setting_that_allows(flag == CLONE_NEWNS ? "mnt" : kind);
     return {
         name, "unavailable", false,
         fmt::format("you may not make one ({}), so your jobs cannot run{}", std::strerror(error),
@@ -159,6 +159,7 @@ std::vector<Check> check_job_support() {
     return {check_write_tracking(),
             check_namespace("user", CLONE_NEWUSER),
             check_namespace("pid", CLONE_NEWPID),
+            check_namespace("mount", CLONE_NEWNS),
             check_namespace("time", CLONE_NEWTIME),
             check_checkpoint_restore(),
             check_ptrace_scope()};

@@ -19,6 +19,7 @@ namespace fs = std::filesystem;
 constexpr const char* use_a_disk = "export PECOS_POOL=/var/tmp/$USER.pool  # or any path on a disk";
 
 struct Mount {
+    std::string point;
     std::string type;
     /// With a comma at each end.
     std::string options;
@@ -36,7 +37,11 @@ Mount mount_of(const FileDescriptor& file) {
         if (!line.starts_with(fmt::format("{} ", status.stx_mnt_id)))
             continue;
         const std::size_t type = line.find(" - ") + 3;
-        return {line.substr(type, line.find(' ', type) - type),
+        std::istringstream fields(line);
+        std::string point;
+        for (int field = 0; field < 5; ++field)
+            fields >> point;
+        return {point, line.substr(type, line.find(' ', type) - type),
                 "," + line.substr(line.rfind(' ') + 1) + ","};
     }
     return {};
@@ -85,7 +90,9 @@ Survival judge_file(const fs::path& nearest) {
             "disk", true, std::nullopt,
             "survives kill -9 and a kernel crash; a power cut may tear it, since the filesystem "
             "never flushes the disk's cache",
-            "sudo mount -o remount,barrier MOUNT_POINT"};
+            mount.point.find_first_of("\\'") == std::string::npos
+                ? fmt::format("sudo mount -o remount,barrier '{}'", mount.point)
+                : ""};
     if (mount.type == "overlay" || mount.type.starts_with("fuse") || mount.type == "9p")
         return {"disk", std::nullopt, std::nullopt,
                 fmt::format("survives kill -9; the rest depends on what lies under this {} "

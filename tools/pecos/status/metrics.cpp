@@ -53,6 +53,18 @@ constexpr Metric of_region[]{
     {"region_log_waits_total", "/counters/log_waits", "Waits of writers for a larger log"},
 };
 
+constexpr Metric of_job[]{
+    {"job_running", "/running", "0 if the job is interrupted"},
+    {"job_healthy", "/healthy", "0 if its image is damaged, or its cuts are being refused"},
+    {"job_size_bytes", "/size", "The size of its image"},
+    {"job_persisted_epoch", "/epoch", "The epoch that it would resume from"},
+    {"job_epoch_length_seconds", "/epoch_ns", "The time between cuts"},
+    {"job_loss_window_seconds", "/loss_ns", "About how much a crash now would lose"},
+    {"job_last_pause_seconds", "/pause_ns", "The last cut's pause"},
+    {"job_mean_pause_seconds", "/pause_mean_ns", "The mean pause of its cuts"},
+    {"job_overhead_ratio", "/overhead", "The measured slowdown"},
+};
+
 struct Subject {
     std::string labels;
     Json facts;
@@ -95,21 +107,34 @@ std::string families(std::span<const Metric> metrics, const std::vector<Subject>
     return text;
 }
 
-}  // namespace
-
-std::string to_prometheus(const Json& status) {
-    std::string text = families(of_machine, {{"", status}});
-    const Json& pool = status.at("pool");
-    if (pool.is_null())
-        return text;
-
+std::string pool_families(const Json& pool) {
     const std::string in_pool = label("pool", pool.at("path"));
     std::vector<Subject> regions;
     for (const Json& region : pool.at("regions")) {
         regions.push_back({in_pool + "," + label("region", region.at("name")), region});
         regions.back().facts["healthy"] = !region.contains("problem");
     }
-    return text + families(of_pool, {{in_pool, pool}}) + families(of_region, regions);
+    return families(of_pool, {{in_pool, pool}}) + families(of_region, regions);
+}
+
+std::string job_families(const Json& status) {
+    std::vector<Subject> jobs;
+    for (const Json& job : status.at("jobs")) {
+        // Prometheus keeps the label "job" for the target that it scrapes.
+        jobs.push_back(
+            {label("pool", status.at("job_pool")) + "," + label("name", job.at("name")), job});
+        jobs.back().facts["running"] = job.at("state") == "running";
+        jobs.back().facts["healthy"] = job.at("refusal").is_null() && job.at("problem").is_null();
+    }
+    return families(of_job, jobs);
+}
+
+}  // namespace
+
+std::string to_prometheus(const Json& status) {
+    return families(of_machine, {{"", status}}) +
+           (status.at("pool").is_null() ? "" : pool_families(status.at("pool"))) +
+           job_families(status);
 }
 
 }  // namespace pecos::metrics

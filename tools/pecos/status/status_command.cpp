@@ -6,6 +6,7 @@
 
 #include "support/units.hpp"
 #include "tools/pecos/command.hpp"
+#include "tools/pecos/job/job_report.hpp"
 #include "tools/pecos/pool/operations.hpp"
 #include "tools/pecos/pool/print.hpp"
 #include "tools/pecos/reporting.hpp"
@@ -29,12 +30,25 @@ void show_status(const StatusOptions& options, const Json& status) {
         fmt::print("{}", metrics::to_prometheus(status));
     } else {
         print_status(status);
+        if (!status.at("jobs").empty()) {
+            fmt::print("\n");
+            print_jobs({{"pool", status.at("job_pool")}, {"jobs", status.at("jobs")}});
+        }
         print_stop_and_go(status);
     }
 }
 
 Json current_status() {
-    return with_stop_and_go(machine_status());
+    Json status = with_stop_and_go(machine_status());
+    status.update({{"job_pool", nullptr}, {"jobs", nullptr}});
+    try {
+        const Json report = report_jobs("");
+        status.update({{"job_pool", report.at("pool")}, {"jobs", report.at("jobs")}});
+    } catch (const Error& error) {
+        // A wrong PECOS_POOL must not hide the rest.
+        fmt::print(stderr, "pecos: cannot list your jobs: {}\n", error.what());
+    }
+    return status;
 }
 
 [[noreturn]] void watch_status(const StatusOptions& options) {
@@ -61,7 +75,8 @@ Json current_status() {
 void add_status_command(CLI::App& pecos) {
     const auto o = std::make_shared<StatusOptions>();
     CLI::App& status = *pecos.add_subcommand(
-        "status", "Show the module, the daemon, its pool, your regions and the last Stop");
+        "status",
+        "Show the module, the daemon, its pool, your regions and jobs, and the last Stop");
     CLI::Option* json =
         status.add_flag("--json", o->json, "Print JSON; with --watch, one line each time");
     CLI::Option* watch = status.add_flag("--watch", o->watch, "Show it again until interrupted");
