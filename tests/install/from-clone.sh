@@ -48,6 +48,23 @@ installs_from_a_clone() {
     as_user <<<'pecos doctor'
 }
 
+# The token is drawn before the kill, so a job that started anew would have another.
+a_job_is_killed_and_resumed() {
+    as_user <<'END'
+pecos run --name count -- sh -c 'cat /proc/sys/kernel/random/uuid
+    for n in $(seq 100); do echo $n; sleep 0.02; done; until [ -e end ]; do sleep 0.1; done' >out &
+epoch() { pecos job list --json | sed -n 's/^ *"epoch": \([0-9]*\),/\1/p'; }
+until grep -qx 10 out; do kill -0 $!; sleep 0.05; done
+first=$(epoch)
+until (($(epoch) > first + 1)); do kill -0 $!; sleep 0.05; done
+token=$(head -1 out)
+kill -9 $! && ! wait $!
+touch end
+pecos resume count >>out
+{ echo "$token" && seq 100; } | diff - out
+END
+}
+
 the_example_builds_through_pkg_config() {
     write_example >"$work/app.cpp"
     as_user <<'END'
@@ -82,7 +99,8 @@ uninstalls() {
 
 passed=0
 failed=0
-for check in installs_from_a_clone the_example_builds_through_{pkg_config,cmake,fetch_content} uninstalls; do
+for check in installs_from_a_clone a_job_is_killed_and_resumed \
+    the_example_builds_through_{pkg_config,cmake,fetch_content} uninstalls; do
     (set -e; "$check") >"$work/log" 2>&1
     status=$?
     if ((status == 0)); then

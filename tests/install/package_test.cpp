@@ -3,14 +3,20 @@
 // both.
 #include <filesystem>
 
-#include "support/fail.hpp"
-#include "tools/vm/vm.hpp"
+#include "tests/install/counter.hpp"
 
 namespace pecos::test {
 namespace {
 
 /// Under emulation DKMS takes minutes.
 constexpr std::chrono::hours compiling{1};
+constexpr std::size_t export_header_size = 128;
+
+/// The job's script as an ordinary service.
+constexpr const char* set_up_control = R"sh(set -e
+sed s/count/control/ /etc/pecos/jobs/count >/srv/control
+printf '[Service]\nExecStart=sh /srv/control\n[Install]\nWantedBy=multi-user.target\n' >/etc/systemd/system/control.service
+systemctl enable --now control; sync)sh";
 
 class Administrator {
 public:
@@ -49,8 +55,26 @@ public:
     }
 
     void cut_power() {
+        follow("job");
+        vm_.check(set_up_control);
+        Counter control("control", "/var/tmp/control");
+        control.check(vm_);
+        vm_.check(
+            "until [ $(cat /sys/class/pecos/job.0.count/persisted_epoch) -gt 5 ]; do sleep 1; "
+            "done");
+        job_.check(vm_);
+
+        vm_.cut_power();
         vm_.boot();
+        job_.check(vm_);
         expect_notes();
+        try {
+            control.check(vm_);
+        } catch (const WrongCount&) {
+            vm_.check("systemctl disable --now control");
+            return;
+        }
+        fail(ErrorKind::failed, "the control, which is no job, has carried on too");
     }
 
     void reinstall() {
@@ -60,6 +84,7 @@ public:
         vm_.check("apt-get install --reinstall /srv/build/*.deb", compiling);
         if (vm_.check(daemon) == before)
             fail(ErrorKind::failed, "the old pecosd still runs");
+        job_.check(vm_);
         expect("tail -1 /etc/pecos/pecosd.toml", "# mine");
         expect("dkms status", "installed");
         expect_notes();
@@ -69,7 +94,8 @@ public:
         follow("purge");
         expect(
             "find /etc /usr /var/lib/dkms -iname '*pecos*' | "
-            "grep -v -e pecos-agent -e pecos-installed || echo nothing",
+            "grep -v -e pecos-agent -e pecos-installed -e pecos-job@count -e /etc/pecos$ || echo "
+            "nothing",
             "nothing");
         expect("pidof pecosd || rmmod pecos && echo unloaded", "unloaded");
 
@@ -77,11 +103,18 @@ public:
         vm_.boot();
         vm_.check("apt-get install --no-install-recommends /srv/build/pecos_*.deb");
         expect("pecos pool check /dev/dax?.? --json", "\"closed_cleanly\": true");
+        const std::string exported = vm_.check("pecos region export notes --pool /dev/dax?.?");
+        if (run_process({"zstd", "-d"}, exported).out.find("kept\n") != export_header_size)
+            fail(ErrorKind::failed, "the region has lost its contents");
+
+        // Without the module, the job's image is as good.
         vm_.check(
-            "pecos region export notes --pool /dev/dax?.? | "
-            "pecos region import notes --pool $(pecos pool create /tmp/p --size 8M >&2; echo "
-            "/tmp/p)");
-        expect("grep -ac '^.*kept$' /tmp/p", "1");
+            "echo PECOS_POOL=$(echo /dev/dax?.?) >/etc/pecos/jobs/count.env && "
+            "systemctl start pecos-job@count");
+        vm_.check(
+            "n=$(wc -l </var/tmp/count); until [ $(wc -l </var/tmp/count) -gt $n ]; do sleep 1; "
+            "done");
+        job_.check(vm_);
     }
 
     void expect_quiet_kernel() const {
@@ -102,6 +135,7 @@ private:
     void expect_notes() { expect("head -c 5 /dev/pecos/notes", "kept\n"); }
 
     vm::Vm vm_;
+    Counter job_{"pecos-job@count", "/var/tmp/count"};
 };
 
 int run_steps(const std::string& archive) {
@@ -112,7 +146,7 @@ int run_steps(const std::string& archive) {
         for (const auto& [name, step] :
              {Step{"DKMS builds the module", &Administrator::install},
               Step{"the documented steps give a pool", &Administrator::make_pool},
-              Step{"the pool is served again after a power cut", &Administrator::cut_power},
+              Step{"a job comes back by itself after a power cut", &Administrator::cut_power},
               Step{"reinstalling keeps the pool and the settings", &Administrator::reinstall},
               Step{"purging leaves the pool whole", &Administrator::purge}}) {
             (administrator.*step)();
@@ -121,7 +155,7 @@ int run_steps(const std::string& archive) {
             std::fflush(stdout);
             ++passed;
         }
-    } catch (const Error& error) {
+    } catch (const std::exception& error) {
         fmt::print("FAILED: {}\n{} passed, 1 failed\n", error.what(), passed);
         return 1;
     }

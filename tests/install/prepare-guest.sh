@@ -26,6 +26,7 @@ step() { tests/install/doc-block.sh docs/install.md "$1" sh | sed 's/^sudo //' >
 step 'Debian packages' install
 sed -i '/^make /d' "$files/install.sh"
 step 'A pool on persistent memory' pool
+step 'A job that comes back by itself' job
 step 'Upgrading and removing' purge
 tar -cf "$out/packages.tar" -C "$files" .
 rm -r "$files"
