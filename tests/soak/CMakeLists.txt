@@ -1,0 +1,1 @@
+pecos_program(soak SOURCES gauges.cpp machine.cpp main.cpp LINKS pecos_campaign)
