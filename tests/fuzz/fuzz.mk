@@ -1,5 +1,5 @@
 FUZZ_SECONDS ?= 600
-FUZZ ?= reader recovery export control trace
+FUZZ ?= reader recovery export control trace job
 SEED ?= 1
 FUZZ_FLAGS := -O2 -g1 -fsanitize=fuzzer-no-link,address,undefined -fno-sanitize-recover=all
 

@@ -35,6 +35,10 @@ TEST(FuzzTargets, ControlMessages) {
     try_seeds_of("control", fuzz::fuzz_control);
 }
 
+TEST(FuzzTargets, JobImages) {
+    try_seeds_of("job", fuzz::fuzz_job);
+}
+
 TEST(FuzzTargets, Traces) {
     try_seeds_of("trace", fuzz::fuzz_trace);
 }
