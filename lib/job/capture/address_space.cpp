@@ -32,6 +32,12 @@ FileLedger::Access access_through_mapping(const MappingState& mapping) {
                : FileLedger::Access::mapped;
 }
 
+bool was_moved_to(Range range, const Lineage& lineage) {
+    return std::ranges::any_of(lineage.moved_to, [&](const auto& moved) {
+        return moved.first < range.end && range.start < moved.second;
+    });
+}
+
 void refuse_unrestorable_mapping(const MapsLine& mapping) {
     const std::string& name = mapping.name;
     if (name == "anon_inode:[io_uring]")
@@ -174,7 +180,7 @@ void AddressSpace::describe(Waiter& waiter, Task& task, const Stub& stub, const 
             mapping.offset = line.offset;
         }
         if (!line.shared)
-            areas_.push_back({line.range, !mapping.file});
+            areas_.push_back({line.range, !mapping.file, false, was_moved_to(line.range, lineage)});
         if (line.name == "[heap]")
             heap_end = &areas_.back();
         append_merging(process.mappings, std::move(mapping));

@@ -208,6 +208,8 @@ std::uint64_t Capturer::stage(const JobState& job) {
     staging_.keep_only(std::move(live));
 
     std::uint64_t faults = 0;
+    for (auto& [pid, lineage] : tracer_.processes())
+        lineage.moved_to.clear();
     for (auto& [pid, member] : members_)
         faults += member.space->stage(member.tasks[0]->thread, member.blanks,
                                       unchanged_[member.space->object()], staging_);

@@ -100,7 +100,7 @@ private:
                 const bool is_own = (entry & (exclusive_bit | swapped_bit)) != 0;
                 own += is_own;
                 changes.faults += has_cleared_ && (entry & soft_dirty_bit) != 0;
-                if (!has_cleared_ || !is_own || (entry & soft_dirty_bit) != 0)
+                if (!has_cleared_ || area.was_moved || !is_own || (entry & soft_dirty_bit) != 0)
                     changes.add_written(area, range);
             }
         }

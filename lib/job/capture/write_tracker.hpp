@@ -13,6 +13,8 @@ struct Area {
     bool anonymous = false;
     /// brk() will extend it.
     bool ends_heap = false;
+    /// mremap() has put pages there that may look as if they had not been written.
+    bool was_moved = false;
 };
 
 struct PageChanges {

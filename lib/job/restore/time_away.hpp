@@ -17,6 +17,9 @@ public:
         real_ = read_clock(CLOCK_REALTIME) - Nanoseconds(cut_.wall_ns);
         // A wall clock that has been set back tells nothing.
         counted_ = real_ < Nanoseconds() ? lease : std::min(real_ + real_ / 1000, lease);
+        // A boot sets it from a clock that counts whole seconds.
+        if (summary.boot_id != this_boot())
+            counted_ = std::min<Nanoseconds>(counted_ + std::chrono::seconds(2), lease);
     }
 
     /// By the job's monotonic clock.

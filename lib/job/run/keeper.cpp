@@ -15,10 +15,6 @@ constexpr std::size_t start_ticks_field = 22;
 /// For how long cuts may fail for passing reasons before the user hears of it.
 constexpr Nanoseconds quiet_failures = 1500ms;
 
-std::string this_boot() {
-    return try_read_whole("/proc/sys/kernel/random/boot_id").value_or("");
-}
-
 std::optional<Nanoseconds> fixed_epoch_of(const JobState& job) {
     return job.fixed_epoch_ns == 0 ? std::nullopt : std::optional(Nanoseconds(job.fixed_epoch_ns));
 }

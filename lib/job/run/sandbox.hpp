@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: MIT
 #pragma once
 
+#include "job/capture/write_tracker.hpp"
 #include "job/restore/time_away.hpp"
 #include "job/run/front.hpp"
 
@@ -47,6 +48,7 @@ private:
     FileDescriptor link_;
     pid_t init_ = 0;
     bool user_namespace_ = false;
+    bool reports_moves_ = available_tracking() == Tracking::soft_dirty;
     /// The job's clocks less ours.
     Nanoseconds monotonic_shift_{}, boot_shift_{};
 };

@@ -20,6 +20,8 @@ namespace {
 constexpr std::uint32_t map_droppable = 0x08;
 constexpr std::uint32_t pr_set_mdwe = 65;
 
+constexpr std::uint32_t span_of_a_page_table = 2 << 20;
+
 /// Each rule is a block that returns, and that is skipped for other calls. No argument is read for
 /// a call without a rule, which lets the kernel cache the verdict on it.
 class FilterProgram {
@@ -44,6 +46,13 @@ public:
             body.push_back(jump(BPF_JEQ, values[i], values.size() - i, 0));
         body.insert(body.end(), {allow(), report(why)});
         rule(call, body);
+    }
+
+    void if_at_least(CallClass why, int call, int argument, std::uint32_t least) {
+        sock_filter load_upper_half = load_argument(argument);
+        load_upper_half.k += sizeof(std::uint32_t);
+        rule(call, {load_upper_half, jump(BPF_JEQ, 0, 0, 2), load_argument(argument),
+                    jump(BPF_JGE, least, 0, 1), report(why), allow()});
     }
 
     void if_same_as_next(CallClass why, int call, int argument) {
@@ -94,7 +103,7 @@ private:
 
 }  // namespace
 
-void install_call_filter() {
+void install_call_filter(bool reports_moves) {
     using enum CallClass;
     FilterProgram program;
 
@@ -113,6 +122,8 @@ void install_call_filter() {
     program.always(marks_mappings, {SYS_mlock, SYS_mlock2, SYS_munlock, SYS_mlockall,
                                     SYS_munlockall, SYS_pkey_mprotect});
 
+    if (reports_moves)
+        program.if_at_least(moves_memory, SYS_mremap, 1, span_of_a_page_table);
     program.if_same_as_next(sleeps_in_place, SYS_nanosleep, 0);
     program.if_same_as_next(sleeps_in_place, SYS_clock_nanosleep, 2);
     program.always(takes_protection_key, {SYS_pkey_alloc});

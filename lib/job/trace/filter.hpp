@@ -14,6 +14,8 @@ enum class CallClass : std::uint16_t {
     marks_mappings,
     /// A sleep that puts its remainder where its length was.
     sleeps_in_place,
+    /// It may move whole page tables, whose pages then lack the soft-dirty bit.
+    moves_memory,
     takes_protection_key,
     /// An eventfd that counts as one, which older kernels do not show.
     makes_semaphore,
@@ -23,7 +25,7 @@ enum class CallClass : std::uint16_t {
 };
 
 /// For the calling thread and all its descendants. Needs CAP_SYS_ADMIN in its user namespace.
-void install_call_filter();
+void install_call_filter(bool reports_moves);
 
 /// What a process that made a tainting call has done, as in "it has ...".
 const char* describe_taint(long call);

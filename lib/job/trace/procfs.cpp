@@ -52,6 +52,10 @@ std::string read_whole(const std::string& path) {
     return std::move(*text);
 }
 
+std::string this_boot() {
+    return try_read_whole("/proc/sys/kernel/random/boot_id").value_or("");
+}
+
 std::string read_link(const std::string& path) {
     std::array<char, PATH_MAX> target;
     const ssize_t length = ::readlink(path.c_str(), target.data(), target.size());

@@ -27,6 +27,8 @@ std::string proc_path(pid_t task, std::string_view name);
 std::string read_whole(const std::string& path);
 /// Nothing if it cannot be read, as when the task has gone.
 std::optional<std::string> try_read_whole(const std::string& path);
+/// Its random id.
+std::string this_boot();
 std::string read_link(const std::string& path);
 /// The entries of a folder whose names are numbers, in rising order.
 std::vector<int> numbered_entries(const std::string& folder);

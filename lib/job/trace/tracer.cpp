@@ -210,12 +210,24 @@ void Tracer::on_reported_call(Task& task) {
     go_on(task);
 }
 
+void Tracer::note_move(const Task& task, Range destination) {
+    constexpr std::size_t most_kept_apart = 1024;
+    auto& moved_to = processes_.at(task.thread.pid()).moved_to;
+    std::uint64_t& end = moved_to[destination.start];
+    end = std::max(end, destination.end);
+    if (moved_to.size() > most_kept_apart)
+        moved_to = {{everything.start, everything.end}};
+}
+
 void Tracer::on_call_result(Task& task) {
     const auto [why, number] = *std::exchange(task.reported_call, {});
-    const auto result = static_cast<std::int64_t>(task.thread.registers().rax);
+    const Registers registers = task.thread.registers();
+    const auto result = static_cast<std::int64_t>(registers.rax);
     Lineage& lineage = processes_.at(task.thread.pid());
     if (result >= 0 && why == CallClass::takes_protection_key)
         lineage.protection_keys |= 1U << (result % 32);
+    else if (result >= 0 && why == CallClass::moves_memory && registers.rax != registers.rdi)
+        note_move(task, {registers.rax, registers.rax + registers.rdx});
     else if (result >= 0 && why == CallClass::taints_process)
         lineage.taint = describe_taint(number);
     else if (result >= 0 && why == CallClass::taints_job)

@@ -41,6 +41,8 @@ struct Lineage {
     /// Counts the calls that marked its mappings.
     std::uint64_t markings = 0;
     std::uint32_t protection_keys = 0;
+    /// Where reported moves have put pages since they were last staged, by the starts of ranges.
+    std::map<std::uint64_t, std::uint64_t> moved_to = {};
 };
 
 /// Follows every thread of the job, passes on what stops them, and holds them all for a cut.
@@ -90,6 +92,7 @@ private:
     void on_child(Task& parent);
     void on_exec(Task& task);
     void on_reported_call(Task& task);
+    void note_move(const Task& task, Range destination);
     void on_call_result(Task& task);
     void go_on(Task& task, int signal = 0, bool interrupt = false);
     [[nodiscard]] bool must_hold(const Task& task) const;
