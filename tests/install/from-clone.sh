@@ -12,13 +12,13 @@ chmod 755 "$work"
 prefix=$work/prefix
 mkdir -m 777 "$work/home"
 
-# Runs the standard input as an ordinary user, who knows only the prefix.
+# Runs the standard input as an ordinary user, who knows only the prefix and cannot open our log.
 as_user() {
     local drop=()
     ((EUID != 0)) || drop=(setpriv --reuid=65534 --regid=65534 --clear-groups)
     "${drop[@]}" env -i -C "$work/home" HOME="$work/home" PATH="$prefix/bin:/usr/bin:/bin" \
         PECOS_SOCKET="$work/no-daemon" PKG_CONFIG_PATH="$prefix/lib/pkgconfig" \
-        CMAKE_PREFIX_PATH="$prefix" bash -ex -c "$(cat)" </dev/null
+        CMAKE_PREFIX_PATH="$prefix" bash -ex -c "$(cat)" </dev/null 2>&1 | cat
 }
 
 # The README's example is a fragment. Each run of this program moves one more coin.
