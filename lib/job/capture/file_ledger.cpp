@@ -86,6 +86,11 @@ bool FileLedger::refresh(Entry& entry, bool reopened) {
     if (same && !entry.too_fresh && !lacks_blocks && entry.access != Access::written_in_memory)
         return false;
 
+    if ((::fcntl(entry.file->get(), F_GETFL) & O_ACCMODE) == O_WRONLY) {
+        print = fingerprint_of(status);
+        return true;
+    }
+
     bool only_grew = entry.has_print && !reopened && !lacks_blocks && !entry.changes_in_place &&
                      entry.access < Access::written_anywhere &&
                      (same || static_cast<std::uint64_t>(status.st_size) > print.size);
@@ -128,7 +133,8 @@ std::vector<FileState> FileLedger::finish_cut(const std::set<std::string>& reope
         if (refresh(entry, reopened.contains(key.path)) && (is_written || was_written))
             to_sync.open.push_back(entry.file);
 
-        if (!is_written || entry.state.print.size > largest_copy)
+        if (!is_written || entry.state.print.size > largest_copy ||
+            entry.state.print.first_block != 0)
             entry.state.copy = 0;
         else if (copied_.erase(key.inode) != 0 && entry.state.copy == 0)
             entry.state.copy = staging.new_object();

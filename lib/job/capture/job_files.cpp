@@ -26,7 +26,14 @@ FileDescriptor open_to_read(const FileDescriptor& place) {
         refuse("it has mapped the device {}", quote(place.name()));
     if (filesystem.f_type == HUGETLBFS_MAGIC)
         refuse("it uses hugetlbfs pages");
-    return reopen_as_owner(place, O_RDONLY);
+    try {
+        return reopen_regardless(place, O_RDONLY);
+    } catch (const Error&) {
+        // Output that we may not read can still be synced and measured.
+        if (FileDescriptor given = given_descriptor_of(place.name(), O_WRONLY))
+            return given;
+        throw;
+    }
 }
 
 }  // namespace

@@ -17,7 +17,9 @@ bool is_own_output(const struct stat& file) {
 }
 
 bool holds_the_same(const Fingerprint& print, const FileDescriptor& place) {
-    const FileDescriptor file = reopen_as_owner(place, O_RDONLY);
+    if (print.checksums.empty())
+        return true;
+    const FileDescriptor file = reopen_regardless(place, O_RDONLY);
     for (std::size_t block = 0; block < print.checksums.size(); ++block) {
         if (!block_is_same(print, file, block))
             return false;
@@ -109,8 +111,12 @@ std::optional<std::string> FileRollback::check(Checked& checked) {
     if (!holds_the_same(print, checked.file) ||
         (has_grown ? use == mapped || !same_inode : print.first_block != 0 && !same_time))
         return same_inode || use == mapped ? "has changed" : "has been replaced";
-    if (has_grown && use == written)
-        checked.action = Action::trim;
+    if (!has_grown || use != written)
+        return std::nullopt;
+    if (now.owner != ::geteuid() &&
+        ::faccessat(AT_FDCWD, checked.file.own_path().c_str(), R_OK, AT_EACCESS) != 0)
+        return "cannot be read, and so not trimmed, and has grown";
+    checked.action = Action::trim;
     return std::nullopt;
 }
 
@@ -127,14 +133,14 @@ bool FileRollback::is_of_job(int number) const {
 
 void FileRollback::undo(const Checked& checked, Aside& aside) const {
     const Fingerprint& print = checked.state.print;
-    const FileDescriptor file = reopen_as_owner(checked.file, O_RDWR);
+    const FileDescriptor file = reopen_regardless(checked.file, O_WRONLY);
     if (checked.action == Action::refill) {
         image_.read_pages(checked.state.copy,
                           [&](std::uint64_t offset, std::span<const std::byte> bytes) {
                               file.write_at(offset, bytes);
                           });
     } else if (static_cast<std::uint64_t>(file.status().st_size) > print.size) {
-        aside.keep_tail(file, print.size);
+        aside.keep_tail(reopen_regardless(checked.file, O_RDONLY), print.size);
     } else {
         return;
     }

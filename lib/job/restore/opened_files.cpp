@@ -90,12 +90,12 @@ FileDescriptor OpenedFiles::reopen(const OpenFile& file, const std::vector<Ends>
 
 FileDescriptor OpenedFiles::open_again(const FileRef& file, int flags) const {
     if (file.in_memory)
-        return reopen_as_owner(memory_files_.at(file.index), flags);
+        return reopen_regardless(memory_files_.at(file.index), flags);
     const std::string& path = job_.files.at(file.index).path;
     const FileDescriptor place = open_exactly(path, O_PATH, 0, root_.get());
     if (!leads_to(place.get(), rollback_.file(file.index).status()))
         fail(ErrorKind::failed, "{} has just been replaced", quote(path));
-    return reopen_as_owner(place, flags);
+    return reopen_regardless(place, flags);
 }
 
 FileDescriptor OpenedFiles::lift(const FileDescriptor& file) const {
