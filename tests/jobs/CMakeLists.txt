@@ -16,3 +16,5 @@ pecos_test(jobs_test
     LINKS pecos_job_rig)
 # It also runs in the test VM.
 set_target_properties(jobs_test PROPERTIES RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/guest)
+
+pecos_test(jobs_vm_test SOURCES vm_test.cpp LINKS pecos_job_rig pecos_vm)
