@@ -172,7 +172,8 @@ void Capturer::describe(JobState& job, const std::set<std::string>& reopened,
     files_.ledger.begin_cut();
     files_.in_memory.begin_cut();
     DescriptorCensus descriptors(outside_, files_, baseline_.depth,
-                                 restored_semaphores_ || tracer_.may_have_semaphores(), job);
+                                 restored_semaphores_ || tracer_.may_have_semaphores(), outsiders_,
+                                 job);
     std::map<pid_t, std::size_t> places;
     for (auto& [pid, member] : members_) {
         ProcessState process = describe_process(pid, member);

@@ -3,6 +3,7 @@
 
 #include "job/capture/address_space.hpp"
 #include "job/capture/outside.hpp"
+#include "job/capture/sockets.hpp"
 #include "job/capture/threads.hpp"
 
 namespace pecos::job {
@@ -53,6 +54,7 @@ private:
     ThreadBaseline baseline_;
     Tracking tracking_ = available_tracking();
     JobFiles files_;
+    SocketCensus::Outsiders outsiders_;
     /// By Lineage::space.
     std::map<std::uint64_t, AddressSpace> spaces_;
     std::map<pid_t, Member> members_;

@@ -172,7 +172,8 @@ void DescriptorCensus::describe(const Seen& seen, OpenFile& open) {
     const bool only_a_path = (open.flags & O_PATH) != 0;
     if (S_ISSOCK(mode) && !only_a_path) {
         open.kind = Kind::socket;
-        open.socket = sockets_.add(seen.file, job_.open_files.size(), seen.info, seen.holder);
+        open.socket = sockets_.add(seen.file, seen.status.st_ino, job_.open_files.size(), seen.info,
+                                   seen.holder);
         return;
     }
     open.path = read_link(seen.link());

@@ -14,12 +14,13 @@ std::string peek_pipe(const FileDescriptor& pipe);
 class DescriptorCensus {
 public:
     DescriptorCensus(const Outside& outside, JobFiles& files, std::size_t namespace_depth,
-                     bool may_have_semaphores, JobState& job)
+                     bool may_have_semaphores, SocketCensus::Outsiders& outsiders, JobState& job)
         : outside_(outside),
           files_(files),
           depth_(namespace_depth),
           may_have_semaphores_(may_have_semaphores),
-          job_(job) {}
+          job_(job),
+          sockets_(outsiders) {}
 
     /// `process` must have its id.
     void add_process(const Tracee& thread, ProcessState& process);

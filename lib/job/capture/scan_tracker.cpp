@@ -22,11 +22,14 @@ public:
 
     PageChanges collect(const Tracee& /*thread*/, std::span<const Area> areas,
                         std::span<const std::uint64_t> unchanged, Crew& crew) override {
-        earlier_ = std::exchange(streaks_, {});
+        earlier_ = std::exchange(heat_, {});
         next_earlier_ = 0;
-        std::erase_if(earlier_, [&](const Streak& streak) {
-            return std::ranges::binary_search(unchanged, streak.address);
-        });
+        for (Heat& page : earlier_) {
+            while (!unchanged.empty() && unchanged.front() < page.address)
+                unchanged = unchanged.subspan(1);
+            if (!unchanged.empty() && unchanged.front() == page.address)
+                page.level -= cooling;
+        }
         PageChanges changes;
         for (const Area& area : areas)
             collect_area(area, crew, changes);
@@ -34,14 +37,14 @@ public:
     }
 
 private:
-    /// For how many epochs in a row a page has been written.
-    struct Streak {
+    /// It rises by one in each epoch in which the page may have been written.
+    struct Heat {
         std::uint64_t address;
-        std::uint32_t epochs;
+        int level;
     };
-    /// From then on it is left writable and copied at every cut, which costs less than its faults,
-    /// until a cut finds it unchanged (as in TreeSLS).
-    static constexpr std::uint32_t epochs_to_heat = 3;
+    /// A hot page is left writable and copied at every cut, which costs less than its faults (as in
+    /// TreeSLS). It cools when a cut finds it unchanged, and is cold after five such in a row.
+    static constexpr int hot = 2, hottest = 6, cooling = 2;
     /// Walking so many protected pages costs what another system call would.
     static constexpr std::uint64_t longest_gap = 512 * page_size;
 
@@ -105,9 +108,9 @@ private:
             ++next_earlier_;
         const bool goes_on =
             next_earlier_ < earlier_.size() && earlier_[next_earlier_].address == page;
-        const std::uint32_t epochs = goes_on ? earlier_[next_earlier_].epochs + 1 : 1;
-        streaks_.push_back({page, std::min(epochs, epochs_to_heat)});
-        return epochs >= epochs_to_heat;
+        const int level = std::clamp(goes_on ? earlier_[next_earlier_].level + 1 : 1, 0, hottest);
+        heat_.push_back({page, level});
+        return level >= hot;
     }
 
     /// If this fails, all the area's pages go on counting as written.
@@ -122,7 +125,7 @@ private:
 
     FileDescriptor faults_;
     FileDescriptor pagemap_;
-    std::vector<Streak> streaks_, earlier_;
+    std::vector<Heat> heat_, earlier_;
     std::size_t next_earlier_ = 0;
 };
 

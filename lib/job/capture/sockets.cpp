@@ -36,8 +36,14 @@ bool is_on_this_machine(const SocketState& state) {
 
 }  // namespace
 
-SocketState SocketCensus::add(const FileDescriptor& socket, std::uint32_t index,
+SocketState SocketCensus::add(const FileDescriptor& socket, ino_t inode, std::uint32_t index,
                               const KeyedText& info, const Tracee& holder) {
+    // Its peer tells whether it is still that connection.
+    if (const auto known = known_outsiders_.find(inode);
+        known != known_outsiders_.end() &&
+        known->second.remote == address_of(socket, ::getpeername))
+        return outsiders_[inode] = known->second;
+
     SocketState state;
     state.family = number_option(socket, SO_DOMAIN);
     state.type = number_option(socket, SO_TYPE);
@@ -174,7 +180,10 @@ void SocketCensus::link_peers(std::vector<OpenFile>& files) {
         }
         if (state.phase != Phase::reset)
             read_options(connection.socket, state);
+        else if (state.family != AF_UNIX && !state.remote.empty())
+            outsiders_[connection.socket.status().st_ino] = state;
     }
+    known_outsiders_ = std::move(outsiders_);
     connections_.clear();
 }
 

@@ -9,9 +9,16 @@ namespace pecos::job {
 /// Describes the sockets of one cut.
 class SocketCensus {
 public:
+    /// TCP connections to other programs on this machine, by inode. One stays so, and needs no
+    /// second look.
+    using Outsiders = std::map<ino_t, SocketState>;
+
+    /// Brings `outsiders` up to date in link_peers().
+    explicit SocketCensus(Outsiders& outsiders) : known_outsiders_(outsiders) {}
+
     /// `index` is its place in the job's open files.
-    SocketState add(const FileDescriptor& socket, std::uint32_t index, const KeyedText& info,
-                    const Tracee& holder);
+    SocketState add(const FileDescriptor& socket, ino_t inode, std::uint32_t index,
+                    const KeyedText& info, const Tracee& holder);
     /// Finds the connections that have both ends in the job, and reads what waits in them.
     void link_peers(std::vector<OpenFile>& files);
 
@@ -29,6 +36,8 @@ private:
                        SocketState& state);
     void describe_tcp(const FileDescriptor& socket, std::uint32_t index, SocketState& state);
 
+    Outsiders& known_outsiders_;
+    Outsiders outsiders_;
     FileDescriptor diagnostics_;
     std::vector<Connection> connections_;
     std::map<std::uint64_t, std::uint32_t> unix_by_inode_;

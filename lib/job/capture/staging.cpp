@@ -72,8 +72,12 @@ void Staging::copy(ObjectId object, const Tracee& from, std::span<const PageRun>
                 done = 0;
             }
         }
-        crew_.share(portions.size(),
-                    [&](std::size_t i) { from.gather(portions[i].ranges, portions[i].buffer); });
+        crew_.share(portions.size(), [&](std::size_t turn) {
+            // From both ends, since neighbours share the lock of a page table.
+            const Portion& portion =
+                portions[turn % 2 == 0 ? turn / 2 : portions.size() - 1 - turn / 2];
+            from.gather(portion.ranges, portion.buffer);
+        });
         blank_out(std::span(pages_).subspan(first_page), blanks);
     }
 }

@@ -2,6 +2,7 @@
 #include "job/run/committer.hpp"
 
 #include <fcntl.h>
+#include <sched.h>
 #include <sys/eventfd.h>
 #include <unistd.h>
 #include <filesystem>
@@ -97,6 +98,12 @@ Committer::Result Committer::finish() {
 }
 
 void Committer::work() {
+    // With every core busy, a job's thread that wakes should not have to wait for this one.
+    const sched_param no_priority{};
+    if (::sched_getscheduler(0) == SCHED_OTHER)
+        ::sched_setscheduler(0, SCHED_BATCH, &no_priority);
+    static_cast<void>(::nice(5));
+
     std::unique_lock lock(mutex_);
     for (;;) {
         wake_.wait(lock, [&] { return waiting_ || ending_; });
