@@ -42,8 +42,13 @@ vm: with-tests all module
 	@tools/dev/build-module.sh --shadow
 	@tools/vm/build-guest.sh
 
-demo: vm
-	@$(BIN)/pecos-demo $(ACT)
+# The first act needs no VM, and does not wait for one to be built.
+ACT ?= job lmdb redis
+demo: $(addprefix demo-,$(ACT))
+demo-job: program-pecos-demo program-pecos
+	@$(BIN)/pecos-demo job
+demo-%: vm
+	@$(BIN)/pecos-demo $*
 
 shell: vm
 	@$(BIN)/pecos-vm

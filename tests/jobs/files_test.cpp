@@ -33,6 +33,23 @@ TEST_F(Files, OutputThatGrewIsTrimmedAndSetAside) {
     EXPECT_THAT(set_aside(), HasSubstr("two\nfrom another writer\n"));
 }
 
+TEST_F(Files, OutputThatRootGaveToAnotherUsersJobIsTrimmed) {
+    SKIP_UNLESS_ROOT();
+    rig.check("install -d -o 65534 own; install -m 644 /dev/null out");
+    line =
+        "setpriv --reuid=65534 --regid=65534 --clear-groups pecos run --pool own/pool --name job "
+        "--preempt-signal TERM -- " +
+        script("echo one; at 1; echo two") + " >>out";
+    const auto job = rig.start(line);
+    job->await_text("at 1");
+    ::kill(job->pid(), SIGTERM);
+    EXPECT_EQ(job->finish(), "signal 15");
+    rig.check("echo 'from another writer' >>out");
+    go(1);
+    EXPECT_EQ(rig.start(line)->finish(), "exit 0");
+    EXPECT_EQ(rig.read("out"), "one\ntwo\n");
+}
+
 TEST_F(Files, TheSameLineRefillsTheOutputThatItsShellEmptied) {
     crash_after("seq 100000", "echo two", ">out");
     complete(line);

@@ -25,6 +25,7 @@ struct ChosenPool {
 };
 
 ChosenPool choose_pool(const std::string& option) {
+    const control::OneStatus one_status;
     const std::string path = pool_path_for(option);
     return {path, served_pool(path)};
 }
