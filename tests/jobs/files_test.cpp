@@ -40,6 +40,7 @@ TEST_F(Files, OutputThatRootGaveToAnotherUsersJobIsTrimmed) {
         "setpriv --reuid=65534 --regid=65534 --clear-groups pecos run --pool own/pool --name job "
         "--preempt-signal TERM -- " +
         script("echo one; at 1; echo two") + " >>out";
+    rig.check("chmod a+r script");
     const auto job = rig.start(line);
     job->await_text("at 1");
     ::kill(job->pid(), SIGTERM);

@@ -55,7 +55,7 @@ private:
     /// False if there will be none.
     bool await_new_cut(bool may_refuse) {
         if (way_ == Way::first_cut_only) {
-            launch_->await("the first cut", [&] { return rig_.job().epoch == 1; });
+            launch_->await("the first cut", [&] { return rig_.job().epoch != 0; });
             return true;
         }
         const std::int64_t since = wall_time_ns();

@@ -13,14 +13,16 @@ namespace {
 template <typename Round>
 void keep_doing(const Round& round) {
     volatile bool stop = false;
+    // The stepper must be born with them blocked, or it could run a handler beside this thread.
+    sigset_t all, usual;
+    sigfillset(&all);
+    pthread_sigmask(SIG_BLOCK, &all, &usual);
     const pthread_t stepper = start_thread([&] {
-        sigset_t all;
-        sigfillset(&all);
-        pthread_sigmask(SIG_BLOCK, &all, nullptr);
         for (int i = 0; i < 3; ++i)
             await_crash();
         stop = true;
     });
+    pthread_sigmask(SIG_SETMASK, &usual, nullptr);
     while (!stop)
         round(false);
     join(stepper);
