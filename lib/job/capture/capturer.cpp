@@ -120,11 +120,12 @@ ProcessState Capturer::describe_process(pid_t pid, Member& member) {
     if (strip_deleted(process.directory))
         postpone("its working folder {} is gone", quote(process.directory));
 
-    // Before the stub runs, which such a filter might punish.
-    if (status_of(tid).number("Seccomp_filters") != baseline_.seccomp_filters)
-        refuse("it has a seccomp filter of its own");
+    const KeyedText status = status_of(tid);
+    // Before the stub is mapped, which takes a call too.
+    baseline_.require_same_filters(status);
     const Stub& stub = member.stub.emplace(member.space->read_mappings(tracer_.waiter(), task));
-    member.blanks = capture_threads(tracer_.waiter(), member.tasks, stub, baseline_, process);
+    member.blanks =
+        capture_threads(tracer_.waiter(), member.tasks, status, stub, baseline_, process);
     member.space->prepare_tracking(tracer_.waiter(), task, stub, tracking_);
     return process;
 }

@@ -105,9 +105,7 @@ private:
 /// What can be read from outside.
 ThreadState read_thread(Task& task, const KeyedText& status, const ThreadBaseline& baseline,
                         std::vector<Range>& blanks) {
-    // Its filter might kill it for what the stub does, and only root could read the filter.
-    if (status.number("Seccomp_filters") != baseline.seccomp_filters)
-        refuse("it has a seccomp filter of its own");
+    baseline.require_same_filters(status);
     if (!status.value("x86_Thread_features").empty())
         refuse("it uses a shadow stack");
 
@@ -159,6 +157,11 @@ ThreadBaseline ThreadBaseline::of_init(pid_t init) {
             affinity_of(init)};
 }
 
+void ThreadBaseline::require_same_filters(const KeyedText& status) const {
+    if (status.number("Seccomp_filters") != seccomp_filters)
+        refuse("it has a seccomp filter of its own");
+}
+
 Credentials credentials_in(const KeyedText& status) {
     Credentials credentials;
     for (auto [key, ids] : {std::pair("Uid", &credentials.users), {"Gid", &credentials.groups}}) {
@@ -175,11 +178,11 @@ Credentials credentials_in(const KeyedText& status) {
     return credentials;
 }
 
-std::vector<Range> capture_threads(Waiter& waiter, std::span<Task* const> tasks, const Stub& stub,
+std::vector<Range> capture_threads(Waiter& waiter, std::span<Task* const> tasks,
+                                   const KeyedText& first_status, const Stub& stub,
                                    const ThreadBaseline& baseline, ProcessState& process) {
     std::vector<Range> blanks;
     std::map<pid_t, int> job_ids;
-    const KeyedText first_status = status_of(tasks[0]->thread.tid());
     for (Task* task : tasks) {
         const pid_t tid = task->thread.tid();
         process.threads.push_back(

@@ -86,8 +86,7 @@ void Keeper::serve() {
     if (committer_.is_busy())
         return;
     // At once, since a crash before this would have a resume pass it on again.
-    if (output.released() != parts_.image.summary().released)
-        try_to_amend([&](Summary& summary) { summary.released = output.released(); });
+    note_released_output();
     if (output.is_full() && !failing_since_)
         pacer_.force();
 
@@ -242,12 +241,16 @@ std::optional<Error> Keeper::try_cut_and_hold(Nanoseconds patience) {
     }
 }
 
+void Keeper::note_released_output() {
+    const auto released = parts_.streams.output.released();
+    if (released != parts_.image.summary().released)
+        try_to_amend([&](Summary& summary) { summary.released = released; });
+}
+
 void Keeper::flush_output() {
     settle();
-    HeldOutput& output = parts_.streams.output;
-    output.flush();
-    if (output.released() != parts_.image.summary().released)
-        try_to_amend([&](Summary& summary) { summary.released = output.released(); });
+    parts_.streams.output.flush();
+    note_released_output();
 }
 
 void Keeper::finish() {

@@ -68,6 +68,7 @@ private:
     std::optional<Error> begin_cut(bool forced, bool releases);
     std::optional<Error> finish_cut();
     Committer::Cut capture(bool forced, Pacer::Pause& pause);
+    void note_released_output();
     void try_to_amend(const std::function<void(Summary&)>& change);
 
     Parts parts_;
