@@ -29,18 +29,30 @@ JobStatus status_from(const JobGlimpse& glimpse) {
 }  // namespace
 
 std::vector<JobStatus> list_jobs(const std::string& pool) {
-    std::vector<JobStatus> jobs;
-    // A running job may be writing the very page that we read.
-    for (int tries = 0; tries < 5; ++tries) {
-        jobs.clear();
-        for (const JobGlimpse& glimpse : glimpse_jobs(pool))
-            jobs.push_back(status_from(glimpse));
-        if (std::ranges::none_of(
-                jobs, [](const JobStatus& j) { return j.running && !j.problem.empty(); }))
-            break;
-        std::this_thread::sleep_for(std::chrono::milliseconds(2));
+    std::map<std::string, JobStatus> found;
+    std::set<std::string> settled;
+    // A running job may be writing the very page that we read, or not have committed it yet.
+    const Clock::time_point end = Clock::now() + std::chrono::seconds(2);
+    for (bool again = true; again;) {
+        again = false;
+        std::erase_if(found, [&](const auto& job) { return !settled.contains(job.first); });
+        for (const JobGlimpse& glimpse : glimpse_jobs(pool)) {
+            if (settled.contains(glimpse.name))
+                continue;
+            const JobStatus& job = found[glimpse.name] = status_from(glimpse);
+            const bool is_early = job.summary && job.summary->cut.wall_ns > glimpse.persisted_ns;
+            if (job.running && (is_early || !job.problem.empty()) && Clock::now() < end)
+                again = true;
+            else
+                settled.insert(job.name);
+        }
+        if (again)
+            std::this_thread::sleep_for(std::chrono::milliseconds(1));
     }
-    std::ranges::sort(jobs, {}, &JobStatus::name);
+    std::vector<JobStatus> jobs;
+    jobs.reserve(found.size());
+    for (auto& [name, job] : found)
+        jobs.push_back(std::move(job));
     return jobs;
 }
 

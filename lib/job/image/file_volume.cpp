@@ -159,6 +159,10 @@ std::vector<JobGlimpse> glimpse_file_jobs(const std::string& path) {
             try {
                 const auto page = std::as_writable_bytes(std::span(job.first_page));
                 (claimed ? pool::read_home : pool::read_persisted)(pool, region, 0, page);
+                const pecos_place place = pool.place(region);
+                if (pecos_epochs epochs{}; claimed)
+                    job.persisted_ns =
+                        pecos_epochs_read(&place, &epochs) == 0 ? epochs.state.persisted_ns : 0;
             } catch (const Error& error) {
                 job.problem = error.what();
             }

@@ -44,6 +44,8 @@ struct JobGlimpse {
     bool running = false;
     /// The region's first page, or else why it cannot be read.
     std::string first_page, problem;
+    /// A first page that tells of a later cut than this is still being committed.
+    std::int64_t persisted_ns = INT64_MAX;
 };
 
 /// This user's jobs.
