@@ -46,6 +46,12 @@ constexpr std::pair<int, int> kept_options[]{{SOL_SOCKET, SO_REUSEADDR},
                                              {SOL_TCP, TCP_FASTOPEN},
                                              {SOL_TCP, TCP_USER_TIMEOUT}};
 
+/// The kernel's tcp_info, which goes on beyond the C library's.
+struct TcpCounts {
+    std::array<char, 120> earlier;
+    std::uint64_t bytes_acked, bytes_received;
+};
+
 /// Empty if there is no such socket, or no one to ask.
 std::string ask_socket_diagnostics(FileDescriptor& kernel, const std::string& request) {
     if (!kernel)
@@ -141,6 +147,20 @@ void renew_messages(const FileDescriptor& socket, const SocketState& state,
         ::recv(socket.get(), nullptr, 0, MSG_DONTWAIT);
     for (const std::string& message : state.messages)
         ::send(sender.get(), message.data(), message.size(), MSG_DONTWAIT | MSG_NOSIGNAL);
+}
+
+bool has_nothing_on_its_way(const FileDescriptor& one, const FileDescriptor& other) {
+    // The queues come first, so that an acknowledgement in between makes the sum too high.
+    std::uint64_t missing = queued_bytes(one, SIOCOUTQ) + queued_bytes(other, SIOCOUTQ);
+    if (missing == 0)
+        return true;
+    // Bytes that wait only for a delayed acknowledgement have arrived.
+    for (const FileDescriptor* end : {&one, &other}) {
+        const auto counts = from_bytes<TcpCounts>(socket_option(*end, SOL_TCP, TCP_INFO));
+        missing += counts.bytes_acked - counts.bytes_received;
+    }
+    // The end that connected counts its SYN as acknowledged, and no end counts one as received.
+    return missing == 1;
 }
 
 bool is_closed_but_sending(FileDescriptor& diagnostics, const std::string& local,

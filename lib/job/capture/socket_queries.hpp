@@ -33,6 +33,9 @@ struct UnixDiagnosis {
 /// `diagnostics` is a netlink socket, which is opened at its first use.
 UnixDiagnosis diagnose_unix(FileDescriptor& diagnostics, std::uint32_t inode);
 
+/// Whether all that was written to either end of a TCP connection has reached the other. Having
+/// been sent is not enough: even on loopback a segment may be queued, or dropped.
+bool has_nothing_on_its_way(const FileDescriptor& one, const FileDescriptor& other);
 /// Whether the TCP socket from `local` to `remote` has been closed with bytes still to send.
 /// Each is a port and then a host, as they are on the wire.
 bool is_closed_but_sending(FileDescriptor& diagnostics, const std::string& local,

@@ -126,8 +126,51 @@ void SocketCensus::describe_tcp(const FileDescriptor& socket, std::uint32_t inde
         connections_.push_back({socket.duplicate(), index, 0, finished});
 }
 
-void SocketCensus::link_peers(std::vector<OpenFile>& files) {
+void SocketCensus::find_peers(std::vector<OpenFile>& files) const {
     std::map<std::string, std::uint32_t> tcp_by_ends;
+    for (const Connection& connection : connections_) {
+        const SocketState& state = *files[connection.index].socket;
+        if (state.family != AF_UNIX && !state.remote.empty())
+            tcp_by_ends[endpoint_in(state.local) + endpoint_in(state.remote)] = connection.index;
+    }
+    const auto link = [](SocketState& state, const auto& sockets, const auto& key) {
+        if (const auto peer = sockets.find(key); peer != sockets.end())
+            state.peer = peer->second;
+    };
+    for (const Connection& connection : connections_) {
+        SocketState& state = *files[connection.index].socket;
+        if (state.family == AF_UNIX)
+            link(state, unix_by_inode_, connection.peer);
+        else
+            link(state, tcp_by_ends, endpoint_in(state.remote) + endpoint_in(state.local));
+    }
+}
+
+void SocketCensus::require_tcp_at_rest(const std::vector<OpenFile>& files) {
+    for (Connection& connection : connections_) {
+        const SocketState& state = *files[connection.index].socket;
+        if (state.family == AF_UNIX)
+            continue;
+        bool at_rest = true;
+        if (state.peer) {
+            const auto peer = std::ranges::find(connections_, *state.peer, &Connection::index);
+            at_rest = has_nothing_on_its_way(connection.socket, peer->socket);
+        } else if (!connection.finished) {
+            // The sender may have been the job itself, and may have finished since we looked.
+            at_rest = !is_closed_but_sending(diagnostics_, endpoint_in(state.remote),
+                                             endpoint_in(state.local));
+            connection.finished = has_event(connection.socket, POLLRDHUP);
+        }
+        if (!at_rest)
+            postpone("a TCP connection inside it has data on its way");
+    }
+}
+
+void SocketCensus::link_peers(std::vector<OpenFile>& files) {
+    find_peers(files);
+    // TCP moves bytes while the job is held, so this comes before any of them are read.
+    require_tcp_at_rest(files);
+
     std::set<std::string> listeners;
     const auto listener_key = [](const SocketState& state, const std::string& address) {
         return state.family == AF_UNIX ? address : bytes_of(port_in(address));
@@ -137,26 +180,8 @@ void SocketCensus::link_peers(std::vector<OpenFile>& files) {
             listeners.insert(listener_key(*file.socket, file.socket->local));
     }
     for (const Connection& connection : connections_) {
-        const SocketState& state = *files[connection.index].socket;
-        if (state.family != AF_UNIX && !state.remote.empty())
-            tcp_by_ends[endpoint_in(state.local) + endpoint_in(state.remote)] = connection.index;
-    }
-
-    for (const Connection& connection : connections_) {
         SocketState& state = *files[connection.index].socket;
         const bool is_datagram = state.type == SOCK_DGRAM;
-        if (state.family == AF_UNIX) {
-            if (const auto peer = unix_by_inode_.find(connection.peer);
-                peer != unix_by_inode_.end())
-                state.peer = peer->second;
-        } else if (const auto peer =
-                       tcp_by_ends.find(endpoint_in(state.remote) + endpoint_in(state.local));
-                   peer != tcp_by_ends.end()) {
-            state.peer = peer->second;
-            if (queued_bytes(connection.socket, SIOCOUTQNSD) != 0)
-                postpone("a TCP connection inside it has data that is not yet sent");
-        }
-
         if (is_datagram && !state.remote.empty()) {
             state.phase = Phase::addressed;
             state.peer.reset();
@@ -172,11 +197,6 @@ void SocketCensus::link_peers(std::vector<OpenFile>& files) {
                 renew_messages(connection.socket, state, sender->socket);
         } else if (connection.peer == 0 && listeners.contains(listener_key(state, state.remote))) {
             postpone("it has connected to itself, and not yet accepted that connection");
-        } else if (state.family != AF_UNIX && queued_bytes(connection.socket, SIOCINQ) != 0 &&
-                   is_closed_but_sending(diagnostics_, endpoint_in(state.remote),
-                                         endpoint_in(state.local))) {
-            // The sender may have been the job itself.
-            postpone("a TCP connection inside it has data that is not yet sent");
         }
         if (state.phase != Phase::reset)
             read_options(connection.socket, state);

@@ -35,6 +35,9 @@ private:
     void describe_unix(const FileDescriptor& socket, std::uint32_t index, const Tracee& holder,
                        SocketState& state);
     void describe_tcp(const FileDescriptor& socket, std::uint32_t index, SocketState& state);
+    void find_peers(std::vector<OpenFile>& files) const;
+    /// Postpones the cut unless all that was sent to the job's own ends has arrived.
+    void require_tcp_at_rest(const std::vector<OpenFile>& files);
 
     Outsiders& known_outsiders_;
     Outsiders outsiders_;

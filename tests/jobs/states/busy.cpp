@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: MIT
 // Programs that never hold still, so that cuts fall inside whatever they do.
 #include <spawn.h>
+#include <sys/ioctl.h>
 #include <sys/random.h>
 #include <sys/stat.h>
 
@@ -161,7 +162,8 @@ PROGRAM(busy, handling_faults) {
     });
 }
 
-void stream_through(int in, int out) {
+/// The writer calls `between` after each block.
+void stream_through(int in, int out, void (*between)(int out, std::uint64_t block) = nullptr) {
     constexpr ssize_t size = 100'000;
     char* bytes = map(size);
     const pid_t writer = spawn([&] {
@@ -169,6 +171,8 @@ void stream_through(int in, int out) {
         for (std::uint64_t seed = 0;; ++seed) {
             fill(bytes, size, seed);
             CHECK(write(out, bytes, size) == size);
+            if (between != nullptr)
+                between(out, seed);
         }
     });
     close(out);
@@ -196,7 +200,22 @@ PROGRAM(busy, streaming_through_a_socket_pair) {
 
 PROGRAM(busy, streaming_through_tcp) {
     const SocketPair pair = SocketPair::over_tcp();
-    stream_through(pair.near, pair.far);
+    // No cut is taken while the sender is backed up, so it must not be so all the time.
+    stream_through(pair.near, pair.far, [](int out, std::uint64_t block) {
+        for (int queued = block % 64 == 0; queued != 0; nap())
+            MUST(ioctl(out, TIOCOUTQ, &queued));
+    });
+}
+
+PROGRAM(busy, taking_turns_over_tcp) {
+    // Here the kernel delays each acknowledgement, so the last message is never known to be there.
+    const SocketPair pair = SocketPair::over_tcp();
+    keep_doing([&](bool harm) {
+        put(pair.near, harm ? "pang" : "ping");
+        CHECK(gives(pair.far, "ping"));
+        put(pair.far, "pong");
+        CHECK(gives(pair.near, "pong"));
+    });
 }
 
 PROGRAM(busy, long_reads_from_the_kernel) {

@@ -194,6 +194,22 @@ PROGRAM(unusual, sender_closed_with_data_unsent) {
     CHECK(recv(pair.far, bytes, mebibyte, MSG_WAITALL) == sent);
 }
 
+PROGRAM(unusual, segment_sent_but_not_arrived) {
+    const SocketPair pair = SocketPair::over_tcp();
+    const auto drop_below = [&](int hops) {
+        MUST(setsockopt(pair.far, SOL_IP, IP_MINTTL, &hops, sizeof hops));
+    };
+    drop_below(255);
+    put(pair.near, "first,");
+    await_crash([&] { put(pair.near, "harm"); });
+    drop_below(0);
+    put(pair.near, "second");
+    shutdown(pair.near, SHUT_WR);
+    char text[32]{};
+    MUST(recv(pair.far, text, sizeof text - 1, MSG_WAITALL));
+    CHECK(std::strcmp(text, "first,second") == 0);
+}
+
 PROGRAM(restored, socket_not_yet_connected) {
     const int fd = MUST(socket(AF_INET, SOCK_STREAM, 0));
     await_crash([&] { close(fd); });
