@@ -103,8 +103,10 @@ std::vector<JobGlimpse> glimpse_direct_jobs() {
         try {
             if (job.problem.empty()) {
                 const region::Device device(region, O_RDONLY);
-                job.running = device.status().cuts_owned != 0;
                 device.file().read_at(0, std::as_writable_bytes(std::span(job.first_page)));
+                const pecos_status now = device.status();
+                job.running = now.cuts_owned != 0;
+                job.persisted_ns = static_cast<std::int64_t>(now.persisted_ns);
             }
         } catch (const Error& error) {
             if (error.kind() == ErrorKind::not_found)
