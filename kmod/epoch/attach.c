@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
 /* Builds a region from what the medium says of its slot, checking all of it, and takes it down. */
+#include <linux/sizes.h>
 #include <linux/slab.h>
 #include <linux/vmalloc.h>
 
@@ -106,6 +107,13 @@ static size_t tags_size(u64 region_size)
 	return ((region_size >> PAGE_SHIFT) + 1) * sizeof(struct pecos_tag);
 }
 
+/* A large region is refused rather than paid for by the OOM killer. A small one waits its turn. */
+static struct pecos_tag *alloc_tags(size_t size)
+{
+	return __vmalloc(size, GFP_KERNEL | __GFP_ZERO | __GFP_NOWARN |
+				       (size > SZ_1M ? __GFP_RETRY_MAYFAIL : 0));
+}
+
 static int grow(struct pecos_region *region, u64 size)
 {
 	struct pecos_direct *direct = &region->direct;
@@ -114,8 +122,7 @@ static int grow(struct pecos_region *region, u64 size)
 
 	if (err)
 		return err;
-	tags = __vmalloc(tags_size(size),
-			 GFP_KERNEL | __GFP_ZERO | __GFP_RETRY_MAYFAIL | __GFP_NOWARN);
+	tags = alloc_tags(tags_size(size));
 	if (!tags)
 		return -ENOMEM;
 
