@@ -25,6 +25,11 @@ public:
     std::uint64_t stage(const Tracee& thread, std::vector<Range> blanks,
                         std::span<const std::uint64_t> unchanged, Staging& staging);
 
+    /// Between cuts. As in WriteTracker.
+    void note_placed(const Tracee& thread, Range range) {
+        if (tracker_)
+            tracker_->note_placed(thread, range);
+    }
     /// The image has lost what was staged.
     void forget();
 

@@ -78,6 +78,12 @@ void Capturer::take_over(const JobState& job, const std::map<int, pid_t>& machin
     });
 }
 
+void Capturer::note_placed(const Tracee& thread, Range range) {
+    const auto space = spaces_.find(tracer_.processes().at(thread.pid()).space);
+    if (space != spaces_.end())
+        space->second.note_placed(thread, range);
+}
+
 void Capturer::gather_members() {
     if (!tracer_.taint().empty())
         refuse("it has {}", tracer_.taint());

@@ -20,6 +20,8 @@ public:
 
     /// /proc does not always tell an ordinary user how a zombie has ended.
     void note_exit(pid_t pid, int wait_status) { exit_statuses_[pid] = wait_status; }
+    /// As in Tracer::Hooks.
+    void note_placed(const Tracee& thread, Range range);
 
     /// Fills in all but the pages. If it throws, as for what cannot be restored, nothing is lost.
     void describe(JobState& job, const std::set<std::string>& reopened, FilesToSync& to_sync);

@@ -36,6 +36,20 @@ public:
         return changes;
     }
 
+    /// The kernel joins a new mapping to a tracked one only if it is tracked before it is touched,
+    /// and mremap() fails across two.
+    void note_placed(const Tracee& thread, Range range) override {
+        range.end += -range.end % page_size;
+        if (!is_tracked(range.start - page_size) && !is_tracked(range.end))
+            return;
+        // If it has joined an untracked one instead, tracking it would split that.
+        if (std::ranges::any_of(maps_of(thread.tid()), [&](const MapsLine& line) {
+                return line.range.start == range.start && line.range.end == range.end &&
+                       line.name.empty();
+            }))
+            begin_tracking({range, true});
+    }
+
 private:
     /// It rises by one in each epoch in which the page may have been written.
     struct Heat {
@@ -111,6 +125,17 @@ private:
         const int level = std::clamp(goes_on ? earlier_[next_earlier_].level + 1 : 1, 0, hottest);
         heat_.push_back({page, level});
         return level >= hot;
+    }
+
+    [[nodiscard]] bool is_tracked(std::uint64_t page) const {
+        FoundRun run{};
+        PagemapScan request{.start = page,
+                            .end = page + page_size,
+                            .runs = reinterpret_cast<std::uintptr_t>(&run),
+                            .most_runs = 1,
+                            .all_of = page_is_tracked,
+                            .returned = page_is_tracked};
+        return ::ioctl(pagemap_.get(), pagemap_scan, &request) == 1;
     }
 
     /// If this fails, all the area's pages go on counting as written.

@@ -39,6 +39,8 @@ public:
     /// While the process is held. `unchanged` are those of the last call that had not changed.
     virtual PageChanges collect(const Tracee& thread, std::span<const Area> areas,
                                 std::span<const std::uint64_t> unchanged, Crew& crew) = 0;
+    /// The thread has just mapped anonymous memory there, and waits.
+    virtual void note_placed(const Tracee& /*thread*/, Range /*range*/) {}
 };
 
 enum class Tracking { userfaultfd, soft_dirty, compare };

@@ -129,7 +129,8 @@ void Sandbox::set_up_inside(uid_t user, gid_t group) const {
     // Some containers forbid this. /proc/self then still works, but /proc/PID does not.
     if (::mount(nullptr, "/", nullptr, MS_REC | MS_SLAVE, nullptr) == 0)
         ::mount("proc", "/proc", "proc", MS_NOSUID | MS_NODEV | MS_NOEXEC, nullptr);
-    install_call_filter(reports_moves_);
+    install_call_filter({.moves = tracking_ == Tracking::soft_dirty,
+                         .placements = tracking_ == Tracking::userfaultfd});
 }
 
 void Sandbox::shift_clocks() const {

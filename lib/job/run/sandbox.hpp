@@ -48,7 +48,7 @@ private:
     FileDescriptor link_;
     pid_t init_ = 0;
     bool user_namespace_ = false;
-    bool reports_moves_ = available_tracking() == Tracking::soft_dirty;
+    Tracking tracking_ = available_tracking();
     /// The job's clocks less ours.
     Nanoseconds monotonic_shift_{}, boot_shift_{};
 };

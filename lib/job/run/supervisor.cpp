@@ -38,6 +38,9 @@ Tracer::Hooks Supervisor::make_hooks() {
     return {[this](const Tracee& thread, const Call& call) {
                 keeper_->before_file_change(thread, call);
             },
+            [this](const Tracee& thread, Range range) {
+                keeper_->capturer().note_placed(thread, range);
+            },
             [this] { keeper_->note_journal_gap("it ran a 32-bit program"); },
             [this](const siginfo_t& signal) { return signals_.withholds(signal); },
             [this](pid_t pid, int status) { on_exit(pid, status); }};

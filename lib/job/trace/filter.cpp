@@ -22,13 +22,13 @@ constexpr std::uint32_t pr_set_mdwe = 65;
 
 constexpr std::uint32_t span_of_a_page_table = 2 << 20;
 
-/// Each rule is a block that returns, and that is skipped for other calls. No argument is read for
-/// a call without a rule, which lets the kernel cache the verdict on it.
+/// Each rule is a block that is skipped for other calls, and the first to report wins. No argument
+/// is read for a call without a rule, which lets the kernel cache the verdict on it.
 class FilterProgram {
 public:
     FilterProgram() {
         add({load(offsetof(seccomp_data, arch)), jump(BPF_JEQ, AUDIT_ARCH_X86_64, 1, 0), allow(),
-             load(offsetof(seccomp_data, nr))});
+             load_call()});
     }
 
     void always(CallClass why, std::initializer_list<int> calls) {
@@ -37,7 +37,14 @@ public:
     }
 
     void if_any_bit(CallClass why, int call, int argument, std::uint32_t bits) {
-        rule(call, {load_argument(argument), jump(BPF_JSET, bits, 0, 1), report(why), allow()});
+        rule(call, {load_argument(argument), jump(BPF_JSET, bits, 0, 1), report(why)});
+    }
+
+    /// Only if `argument` has one of `bits` and one of `more_bits`.
+    void if_two_bits(CallClass why, int call, int argument, std::uint32_t bits,
+                     std::uint32_t more_bits) {
+        rule(call, {load_argument(argument), jump(BPF_JSET, bits, 0, 2),
+                    jump(BPF_JSET, more_bits, 0, 1), report(why)});
     }
 
     void if_one_of(CallClass why, int call, int argument, std::vector<std::uint32_t> values) {
@@ -52,7 +59,7 @@ public:
         sock_filter load_upper_half = load_argument(argument);
         load_upper_half.k += sizeof(std::uint32_t);
         rule(call, {load_upper_half, jump(BPF_JEQ, 0, 0, 2), load_argument(argument),
-                    jump(BPF_JGE, least, 0, 1), report(why), allow()});
+                    jump(BPF_JGE, least, 0, 1), report(why)});
     }
 
     void if_same_as_next(CallClass why, int call, int argument) {
@@ -60,8 +67,7 @@ public:
                     {BPF_MISC | BPF_TAX, 0, 0, 0},
                     load_argument(argument + 1),
                     {BPF_JMP | BPF_JEQ | BPF_X, 0, 1, 0},
-                    report(why),
-                    allow()});
+                    report(why)});
     }
 
     void install() {
@@ -77,6 +83,7 @@ private:
     static sock_filter load(std::uint32_t offset) {
         return {BPF_LD | BPF_W | BPF_ABS, 0, 0, offset};
     }
+    static sock_filter load_call() { return load(offsetof(seccomp_data, nr)); }
     /// Its lower half.
     static sock_filter load_argument(int index) {
         return load(offsetof(seccomp_data, args) + index * sizeof(std::uint64_t));
@@ -94,8 +101,9 @@ private:
         code_.insert(code_.end(), code.begin(), code.end());
     }
     void rule(int call, const std::vector<sock_filter>& body) {
-        add({jump(BPF_JEQ, call, 0, body.size())});
+        add({jump(BPF_JEQ, call, 0, body.size() + 1)});
         add(body);
+        add({load_call()});
     }
 
     std::vector<sock_filter> code_;
@@ -103,7 +111,7 @@ private:
 
 }  // namespace
 
-void install_call_filter(bool reports_moves) {
+void install_call_filter(MemoryReports memory) {
     using enum CallClass;
     FilterProgram program;
 
@@ -122,8 +130,11 @@ void install_call_filter(bool reports_moves) {
     program.always(marks_mappings, {SYS_mlock, SYS_mlock2, SYS_munlock, SYS_mlockall,
                                     SYS_munlockall, SYS_pkey_mprotect});
 
-    if (reports_moves)
+    if (memory.moves)
         program.if_at_least(moves_memory, SYS_mremap, 1, span_of_a_page_table);
+    if (memory.placements)
+        program.if_two_bits(places_memory, SYS_mmap, 3, MAP_ANONYMOUS,
+                            MAP_FIXED | MAP_FIXED_NOREPLACE);
     program.if_same_as_next(sleeps_in_place, SYS_nanosleep, 0);
     program.if_same_as_next(sleeps_in_place, SYS_clock_nanosleep, 2);
     program.always(takes_protection_key, {SYS_pkey_alloc});

@@ -16,6 +16,8 @@ enum class CallClass : std::uint16_t {
     sleeps_in_place,
     /// It may move whole page tables, whose pages then lack the soft-dirty bit.
     moves_memory,
+    /// It maps anonymous memory at a fixed address, perhaps to extend a tracked mapping.
+    places_memory,
     takes_protection_key,
     /// An eventfd that counts as one, which older kernels do not show.
     makes_semaphore,
@@ -24,8 +26,14 @@ enum class CallClass : std::uint16_t {
     taints_job,
 };
 
+/// What only some ways of tracking writes must hear of.
+struct MemoryReports {
+    bool moves = false;
+    bool placements = false;
+};
+
 /// For the calling thread and all its descendants. Needs CAP_SYS_ADMIN in its user namespace.
-void install_call_filter(bool reports_moves);
+void install_call_filter(MemoryReports memory);
 
 /// What a process that made a tainting call has done, as in "it has ...".
 const char* describe_taint(long call);

@@ -228,6 +228,8 @@ void Tracer::on_call_result(Task& task) {
         lineage.protection_keys |= 1U << (result % 32);
     else if (result >= 0 && why == CallClass::moves_memory && registers.rax != registers.rdi)
         note_move(task, {registers.rax, registers.rax + registers.rdx});
+    else if (result >= 0 && why == CallClass::places_memory)
+        hooks_.on_memory_placed(task.thread, {registers.rax, registers.rax + registers.rsi});
     else if (result >= 0 && why == CallClass::taints_process)
         lineage.taint = describe_taint(number);
     else if (result >= 0 && why == CallClass::taints_job)

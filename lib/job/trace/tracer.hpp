@@ -51,6 +51,8 @@ public:
     struct Hooks {
         /// The thread waits until it returns.
         std::function<void(const Tracee&, const Call&)> before_file_change;
+        /// The thread has mapped anonymous memory there, and has not touched it yet.
+        std::function<void(const Tracee&, Range)> on_memory_placed;
         /// A program that the filter does not watch has started.
         std::function<void()> on_foreign_program;
         std::function<bool(const siginfo_t&)> withholds_signal;

@@ -154,6 +154,23 @@ PROGRAM(restored, mapping_grows_and_shrinks) {
     CHECK(holds(bytes, 4 * page, 1) && is_zero(bytes + 4 * page, 1996 * page));
 }
 
+PROGRAM(restored, mapping_made_piece_by_piece) {
+    constexpr std::size_t piece = 8 * page;
+    constexpr int fixed = MAP_PRIVATE | MAP_ANONYMOUS | MAP_FIXED;
+    char* bytes = map(5 * piece) + piece;
+    MUST(munmap(bytes - piece, 5 * piece));
+    // Each in an epoch of its own: the middle, then above it, then below.
+    for (const std::size_t which : {1, 2, 0}) {
+        fill(map(piece, fixed, -1, bytes + which * piece), piece, which);
+        await_cut();
+    }
+    bytes = static_cast<char*>(mremap(bytes, 3 * piece, 300 * piece, MREMAP_MAYMOVE));
+    CHECK(bytes != MAP_FAILED);
+    await_crash([&] { fill(bytes, page, 9); });
+    for (const std::size_t which : {0, 1, 2})
+        CHECK(holds(bytes + which * piece, piece, which));
+}
+
 PROGRAM(restored, address_used_again) {
     char* bytes = map(8 * page);
     fill(bytes, 8 * page, 1);
