@@ -15,10 +15,6 @@
 namespace pecos::lazy {
 namespace {
 
-FileDescriptor duplicate(const FileDescriptor& file) {
-    return {::fcntl(file.get(), F_DUPFD_CLOEXEC, 0), file.name()};
-}
-
 bool is_dax_device(const struct stat& status) {
     std::error_code ignored;
     const std::string link =
@@ -68,7 +64,7 @@ void allocate(const FileDescriptor& file, std::uint64_t size) {
 }
 
 bool resume_or_format_file(const FileDescriptor& file, const Options& options) {
-    media::FileMedium before(duplicate(file));
+    media::FileMedium before(file.duplicate());
     const Found found = inspect(before, options);
     const std::uint64_t size = Layout(options).size;
     if (found == Found::workspace) {
@@ -83,7 +79,7 @@ bool resume_or_format_file(const FileDescriptor& file, const Options& options) {
     }
     allocate(file, size);
     // What is left of the file is blank, and the fences of format() make that durable.
-    media::FileMedium after(duplicate(file));
+    media::FileMedium after(file.duplicate());
     format(after, options, Found::blank);
 
     const auto folder = FileDescriptor::open(folder_of(file.name()), O_RDONLY | O_DIRECTORY);

@@ -40,7 +40,7 @@ struct region::HeldOutput {
 
 OutputGate::OutputGate(Region& region, int descriptor)
     : region_(&region.state()), held_(std::make_shared<region::HeldOutput>()) {
-    held_->output = FileDescriptor(::fcntl(descriptor, F_DUPFD_CLOEXEC, 0), "the gate's output");
+    held_->output = duplicate_of(descriptor, "the gate's output");
 }
 
 void OutputGate::write(std::string_view bytes) {

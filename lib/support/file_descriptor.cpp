@@ -2,6 +2,7 @@
 #include "support/file_descriptor.hpp"
 
 #include <fcntl.h>
+#include <sys/socket.h>
 #include <unistd.h>
 #include <array>
 
@@ -34,7 +35,7 @@ void FileDescriptor::close() noexcept {
 }
 
 FileDescriptor FileDescriptor::duplicate() const {
-    return {::fcntl(fd_, F_DUPFD_CLOEXEC, 0), name_};
+    return duplicate_of(fd_, name_);
 }
 
 FileDescriptor FileDescriptor::reopen(int flags) const {
@@ -99,6 +100,24 @@ void FileDescriptor::write_at(std::uint64_t offset, std::span<const std::byte> b
         bytes = bytes.subspan(done);
         offset += done;
     }
+}
+
+Ends make_pipe(int flags, const std::string& name) {
+    std::array<int, 2> ends{};
+    if (::pipe2(ends.data(), flags | O_CLOEXEC) != 0)
+        fail_errno("cannot make {}", name);
+    return {FileDescriptor(ends[0], name), FileDescriptor(ends[1], name)};
+}
+
+Ends make_socket_pair(int type, const std::string& name) {
+    std::array<int, 2> ends{};
+    if (::socketpair(AF_UNIX, type | SOCK_CLOEXEC, 0, ends.data()) != 0)
+        fail_errno("cannot make {}", name);
+    return {FileDescriptor(ends[0], name), FileDescriptor(ends[1], name)};
+}
+
+FileDescriptor duplicate_of(int number, const std::string& name) {
+    return {::fcntl(number, F_DUPFD_CLOEXEC, 0), name};
 }
 
 }  // namespace pecos

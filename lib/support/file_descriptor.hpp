@@ -2,6 +2,7 @@
 #pragma once
 
 #include <sys/stat.h>
+#include <array>
 #include <cstddef>
 #include <cstdint>
 #include <span>
@@ -51,5 +52,14 @@ private:
     int fd_ = -1;
     std::string name_;
 };
+
+/// Of a pipe, the one for reading comes first.
+using Ends = std::array<FileDescriptor, 2>;
+
+/// All of these set O_CLOEXEC.
+Ends make_pipe(int flags = 0, const std::string& name = "a pipe");
+Ends make_socket_pair(int type, const std::string& name = "a socket");
+/// Of a descriptor that no FileDescriptor owns.
+FileDescriptor duplicate_of(int number, const std::string& name);
 
 }  // namespace pecos

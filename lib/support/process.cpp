@@ -48,11 +48,7 @@ Process::Process(const std::vector<std::string>& argv, const std::vector<Redirec
     arguments.push_back(nullptr);
     std::vector<Redirect> moves = redirects;
 
-    std::array<int, 2> ends{};
-    if (::pipe2(ends.data(), O_CLOEXEC) != 0)
-        fail_errno("cannot run {}", argv.at(0));
-    const FileDescriptor verdict(ends[0], "a pipe");
-    FileDescriptor report(ends[1], "a pipe");
+    auto [verdict, report] = make_pipe();
 
     const pid_t parent = ::getpid();
     pid_ = ::fork();

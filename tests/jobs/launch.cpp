@@ -24,12 +24,12 @@ std::chrono::seconds patience() {
     return std::chrono::seconds(text != nullptr ? std::atoi(text) : 60);
 }
 
-void make_pipe(FileDescriptor& in, FileDescriptor& out, std::optional<uid_t> owner) {
-    std::array<int, 2> ends{};
-    if (::pipe2(ends.data(), O_CLOEXEC) != 0 || (owner && ::fchown(ends[0], *owner, *owner) != 0))
-        fail_errno("cannot make a pipe");
-    in = FileDescriptor(ends[0], "a pipe");
-    out = FileDescriptor(ends[1], "a pipe");
+void connect_by_pipe(FileDescriptor& in, FileDescriptor& out, std::optional<uid_t> owner) {
+    Ends ends = make_pipe();
+    if (owner && ::fchown(ends[0].get(), *owner, *owner) != 0)
+        fail_errno("cannot give away a pipe");
+    in = std::move(ends[0]);
+    out = std::move(ends[1]);
 }
 
 FileDescriptor open_other_end(const FileDescriptor& master, std::optional<uid_t> owner) {
@@ -78,11 +78,11 @@ Launch::Launch(const std::string& line, const Setting& setting) : line_(line) {
         streams[2] = streams[0].duplicate();
     } else {
         if (setting.input == Input::pipe)
-            make_pipe(streams[0], input_, setting.user);
+            connect_by_pipe(streams[0], input_, setting.user);
         else
             streams[0] = FileDescriptor::open("/dev/null", O_RDONLY);
-        make_pipe(out_.source, streams[1], setting.user);
-        make_pipe(err_.source, streams[2], setting.user);
+        connect_by_pipe(out_.source, streams[1], setting.user);
+        connect_by_pipe(err_.source, streams[2], setting.user);
     }
     std::vector<char*> environment(setting.environment.size() + 1);
     for (std::size_t i = 0; i < setting.environment.size(); ++i)
@@ -96,9 +96,12 @@ Launch::Launch(const std::string& line, const Setting& setting) : line_(line) {
 }
 
 Launch::~Launch() {
-    if (status_)
+    collect();
+    if (status_ && over())
         return;
     ::kill(-pid_, SIGKILL);
+    if (status_)
+        return;
     ::kill(pid_, SIGKILL);
     ::waitpid(pid_, nullptr, 0);
 }

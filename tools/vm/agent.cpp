@@ -49,11 +49,7 @@ private:
     }
 
     void run(const Frame& request) {
-        std::array<int, 2> ends{};
-        if (::pipe2(ends.data(), O_CLOEXEC) != 0)
-            fail_errno("cannot make a pipe");
-        const FileDescriptor output(ends[0], "a pipe");
-        FileDescriptor sink(ends[1], "a pipe");
+        auto [output, sink] = make_pipe();
         const FileDescriptor nothing = FileDescriptor::open("/dev/null", O_RDONLY);
         Process shell({"/bin/sh", "-c", request.body},
                       {{nothing.get(), 0}, {sink.get(), 1}, {sink.get(), 2}});

@@ -15,14 +15,6 @@
 namespace pecos::vm {
 namespace {
 
-std::pair<FileDescriptor, FileDescriptor> connected_sockets() {
-    std::array<int, 2> ends{};
-    if (::socketpair(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC, 0, ends.data()) != 0)
-        fail_errno("cannot make a socket pair");
-    return {FileDescriptor(ends[0], "a socket to QEMU"),
-            FileDescriptor(ends[1], "a socket to QEMU")};
-}
-
 /// The descriptor travels with the blank, which the monitor skips.
 void pass_descriptor(const FileDescriptor& socket, int descriptor) {
     char blank = ' ';
@@ -41,8 +33,8 @@ void pass_descriptor(const FileDescriptor& socket, int descriptor) {
 }  // namespace
 
 Qemu::Qemu(std::vector<std::string> arguments) {
-    auto [monitor, qemu_monitor] = connected_sockets();
-    auto [agent, qemu_agent] = connected_sockets();
+    auto [monitor, qemu_monitor] = make_socket_pair(SOCK_STREAM, "a socket to QEMU");
+    auto [agent, qemu_agent] = make_socket_pair(SOCK_STREAM, "a socket to QEMU");
     monitor_ = std::move(monitor);
     agent_ = std::move(agent);
     arguments.insert(arguments.begin(),

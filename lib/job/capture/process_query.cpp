@@ -45,10 +45,6 @@ std::vector<TimerState> list_posix_timers(pid_t pid, const std::map<pid_t, int>&
     return timers;
 }
 
-std::int64_t nanoseconds_in(const timeval& time) {
-    return to_duration({time.tv_sec, time.tv_usec * 1000}).count();
-}
-
 }  // namespace
 
 ProcessQuery::ProcessQuery(Batch& batch, const Tracee& thread, const KeyedText& status,
@@ -108,8 +104,9 @@ void ProcessQuery::store(const Batch& answered, ProcessState& process) const {
     for (int which = 0; which < interval_timer_count; ++which) {
         const auto timer = answered.get<itimerval>(interval_timers_ + which * sizeof(itimerval));
         if (timerisset(&timer.it_value) || timerisset(&timer.it_interval))
-            process.interval_timers.push_back(
-                {which, {nanoseconds_in(timer.it_value)}, nanoseconds_in(timer.it_interval)});
+            process.interval_timers.push_back({which,
+                                               {to_duration(timer.it_value).count()},
+                                               to_duration(timer.it_interval).count()});
     }
     process.posix_timers.clear();
     for (auto [timer, address] : posix_timers_) {

@@ -29,7 +29,7 @@ std::optional<Nanoseconds> socket_timeout(const FileDescriptor& file, int option
     if (::getsockopt(file.get(), SOL_SOCKET, option, &limit, &size) != 0 ||
         (limit.tv_sec == 0 && limit.tv_usec == 0))
         return std::nullopt;
-    return to_duration({limit.tv_sec, limit.tv_usec * 1000});
+    return to_duration(limit);
 }
 
 std::optional<CallTimeout> timeout_of_socket_call(const Tracee& thread, const Call& call,
@@ -167,7 +167,7 @@ std::optional<CountedTimeout> CountedTimeout::of(const Call& call) {
 
 Nanoseconds CountedTimeout::read(const Tracee& thread) const {
     const auto left = thread.read<timespec>(address_);
-    return to_duration({left.tv_sec, left.tv_nsec * unit_ns_});
+    return to_duration(timespec{left.tv_sec, left.tv_nsec * unit_ns_});
 }
 
 void CountedTimeout::write(const Tracee& thread, Nanoseconds left) const {

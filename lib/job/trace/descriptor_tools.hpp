@@ -20,26 +20,6 @@ Result checked(Result result, const char* action) {
     return result;
 }
 
-/// Of a pipe, the one for reading comes first.
-using Ends = std::array<FileDescriptor, 2>;
-
-inline Ends make_pipe(int flags = 0) {
-    std::array<int, 2> ends{};
-    checked(::pipe2(ends.data(), flags | O_CLOEXEC), "make a pipe");
-    return {FileDescriptor(ends[0], "a pipe"), FileDescriptor(ends[1], "a pipe")};
-}
-
-inline Ends make_socket_pair(int type) {
-    std::array<int, 2> ends{};
-    checked(::socketpair(AF_UNIX, type | SOCK_CLOEXEC, 0, ends.data()), "make a socket pair");
-    return {FileDescriptor(ends[0], "a socket"), FileDescriptor(ends[1], "a socket")};
-}
-
-/// Of a descriptor that no FileDescriptor owns.
-inline FileDescriptor duplicate_of(int number, const std::string& name) {
-    return {::fcntl(number, F_DUPFD_CLOEXEC, 0), name};
-}
-
 /// Whether a read would return at once.
 inline bool is_readable(int descriptor) {
     pollfd ready{descriptor, POLLIN, 0};

@@ -17,6 +17,10 @@ void Call::put_arguments(Registers& r) const {
     std::tie(r.rdi, r.rsi, r.rdx, r.r10, r.r8, r.r9) = std::tuple_cat(args);
 }
 
+Nanoseconds to_duration(const timeval& time) {
+    return to_duration(timespec{time.tv_sec, time.tv_usec * 1000});
+}
+
 Nanoseconds to_duration(const timespec& time) {
     // Programs say "for ever" with numbers that would overflow.
     constexpr std::chrono::seconds century{100LL * 365 * 24 * 3600};

@@ -30,6 +30,7 @@ constexpr std::uint64_t signal_bit(int signal) {
 }
 
 Nanoseconds to_duration(const timespec& time);
+Nanoseconds to_duration(const timeval& time);
 timespec to_timespec(Nanoseconds time);
 Nanoseconds read_clock(clockid_t clock);
 

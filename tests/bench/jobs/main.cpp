@@ -2,7 +2,7 @@
 // jobs-bench [PART]: jobs beside the bare program and their other peers.
 #include <cstdlib>
 
-#include "support/fail.hpp"
+#include "support/named_parts.hpp"
 #include "tests/bench/jobs/parts.hpp"
 
 int pecos::bench::repeats(int usual) {
@@ -14,7 +14,7 @@ int main(int argc, char** argv) {
     using namespace pecos;
     using namespace pecos::bench;
     return run_main("jobs-bench", [&] {
-        const std::pair<std::string_view, void (*)()> parts[] = {
+        const std::initializer_list<NamedPart> parts{
             {"slowdown", [] { job_slowdown(Storage::memory); }},
             {"redis", job_redis},
             {"pause", [] { job_pause(Storage::memory); }},
@@ -29,15 +29,7 @@ int main(int argc, char** argv) {
             {"criu", job_beside_criu},
         };
         std::setvbuf(stdout, nullptr, _IOLBF, 0);
-        bool found = false;
-        for (const auto& [name, part] : parts) {
-            if (argc == 1 || name == argv[1]) {
-                part();
-                found = true;
-            }
-        }
-        if (!found)
-            fail(ErrorKind::invalid, "there is no part called {}", argv[1]);
+        run_named("part", argc > 1 ? argv[1] : nullptr, parts);
         return 0;
     });
 }

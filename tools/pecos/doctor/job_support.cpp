@@ -1,18 +1,15 @@
 // SPDX-License-Identifier: MIT
 // Tries what jobs ask of the kernel, in a child where trying would leave a mark.
-#include <fcntl.h>
 #include <linux/kcmp.h>
 #include <sched.h>
-#include <sys/mman.h>
 #include <sys/syscall.h>
 #include <sys/wait.h>
 #include <unistd.h>
 #include <cstring>
 
-#include "kmod/uapi/pecos_format.h"
+#include "job/capture/write_tracker.hpp"
 #include "region/tracker.hpp"
 #include "support/fail.hpp"
-#include "support/file_descriptor.hpp"
 #include "support/text.hpp"
 #include "tools/pecos/doctor/check.hpp"
 
@@ -33,44 +30,20 @@ int error_in_child(const std::function<int()>& attempt) {
     return WIFEXITED(status) ? WEXITSTATUS(status) : EPERM;
 }
 
-bool tracks_by_faults(std::byte* page) {
-    const auto tracker = region::track_by_faults(page);
-    if (!tracker)
-        return false;
-    tracker->extend(PECOS_PAGE_SIZE);
-    *static_cast<volatile std::byte*>(page) = std::byte{2};
-    return tracker->collect(0, PECOS_PAGE_SIZE).size() == 1;
-}
-
-bool is_soft_dirty(std::byte* page) {
-    std::uint64_t entry = 0;
-    FileDescriptor::open("/proc/self/pagemap", O_RDONLY)
-        .read_at(reinterpret_cast<std::uintptr_t>(page) / PECOS_PAGE_SIZE * sizeof entry,
-                 std::as_writable_bytes(std::span(&entry, 1)));
-    return (entry >> 55 & 1) != 0;
-}
-
-bool holds_of_a_written_page(bool (*test)(std::byte*)) {
-    return 0 == error_in_child([&] {
-               void* page = ::mmap(nullptr, PECOS_PAGE_SIZE, PROT_READ | PROT_WRITE,
-                                   MAP_PRIVATE | MAP_ANONYMOUS | MAP_POPULATE, -1, 0);
-               try {
-                   return page != MAP_FAILED && test(static_cast<std::byte*>(page)) ? 0 : ENOTSUP;
-               } catch (const Error&) {
-                   return ENOTSUP;
-               }
-           });
-}
-
 Check check_write_tracking() {
-    if (holds_of_a_written_page(tracks_by_faults))
+    const job::Tracking tracking = job::available_tracking();
+    if (!region::tracking_by_faults_is_allowed())
+        return {"write_tracking", "compare", false,
+                "PECOS_TRACKING has jobs and the library compare every page, which is slow",
+                "unset PECOS_TRACKING"};
+    if (tracking == job::Tracking::userfaultfd)
         return {"write_tracking", "userfaultfd", true,
                 "asynchronous userfaultfd write-protection, with PAGEMAP_SCAN"};
     const bool filtered =
         kernel_setting("/proc/self/status").find("Seccomp:\t2") != std::string::npos;
     const std::string cause = fmt::format("no asynchronous userfaultfd, which needs Linux 6.7{}",
                                           filtered ? " and a seccomp filter that allows it" : "");
-    if (holds_of_a_written_page(is_soft_dirty))
+    if (tracking == job::Tracking::soft_dirty)
         return {"write_tracking", "soft_dirty", false,
                 cause + "; jobs use soft-dirty bits, and the library compares pages", newer_kernel};
     return {"write_tracking", "compare", false,

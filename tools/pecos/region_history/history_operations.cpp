@@ -24,7 +24,7 @@ region::ShowProgress progress_for(const HistoryOptions& options, const char* wha
 FileDescriptor standard_stream(int descriptor, const char* name) {
     if (::isatty(descriptor) != 0)
         fail(ErrorKind::invalid, "{} is a terminal; name a file", name);
-    return {::fcntl(descriptor, F_DUPFD_CLOEXEC, 0), name};
+    return duplicate_of(descriptor, name);
 }
 
 /// An export that fails never replaces an earlier one, and never looks like a whole one.

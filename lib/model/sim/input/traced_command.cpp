@@ -11,11 +11,7 @@ namespace pecos::sim {
 
 TracedCommand::TracedCommand(const std::vector<std::string>& command, Window window, int& status)
     : program_(command.at(0)), status_(status) {
-    std::array<int, 2> ends{};
-    if (::pipe2(ends.data(), O_CLOEXEC) != 0)
-        fail_errno("cannot trace {}", quote(program_));
-    FileDescriptor trace(ends[0], "the trace of " + program_);
-    FileDescriptor log(ends[1], "a pipe");
+    auto [trace, log] = make_pipe(0, "the trace of " + program_);
     ::fcntl(trace.get(), F_SETPIPE_SZ, 1 << 20);  // only for speed
 
     constexpr int log_descriptor = 99;
