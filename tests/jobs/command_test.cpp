@@ -220,27 +220,54 @@ TEST_F(Command, APreemptionSignalToTheWholeGroupTakesALastCut) {
     EXPECT_EQ(complete(line), "end\n");
 }
 
-TEST_F(Command, JobsThatGrowOnePoolAreKilledAtRandom) {
+/// Kills three growing jobs at random. Returns how often one began again instead of resuming.
+int restarts_while_growing(JobRig& rig, bool cuts_often) {
     std::mt19937 random(seed());
+    const auto name = [](std::size_t which) { return fmt::format("job{}", which); };
     const auto start = [&](std::size_t which) {
-        return rig.start(
-            fmt::format("pecos run --name job{} --epoch 10ms -- job-state grow", which));
+        return rig.start(fmt::format("pecos run --name {} --epoch {} -- job-state grow",
+                                     name(which), cuts_often ? "10ms" : "1h"));
     };
     JobRig::Running jobs[] = {start(0), start(1), start(2)};
+    int beginnings = 0;
+    const auto crash = [&](std::size_t which) {
+        EXPECT_EQ(jobs[which]->crash(), "signal 9") << jobs[which]->err();
+        beginnings += jobs[which]->said("began");
+    };
+    const auto await_cuts = [&] {
+        for (std::size_t which = 0; cuts_often && which < std::size(jobs); ++which)
+            rig.await_cut(*jobs[which], name(which));
+    };
+
+    for (const JobRig::Running& job : jobs)
+        job->await_text("began");
+    await_cuts();
     for (std::uint64_t kills = number_from_environment("KILLS", 10); kills > 0; --kills) {
         const std::size_t which = random() % std::size(jobs);
         std::this_thread::sleep_for(std::chrono::milliseconds(random() % 100));
-        ASSERT_EQ(jobs[which]->crash(), "signal 9") << jobs[which]->err();
+        crash(which);
         jobs[which] = start(which);
     }
-    for (std::size_t which = 0; which < std::size(jobs); ++which) {
-        rig.await_cut(*jobs[which], fmt::format("job{}", which));
-        jobs[which]->crash();
-    }
+    await_cuts();
+    for (std::size_t which = 0; which < std::size(jobs); ++which)
+        crash(which);
     rig.check("pecos pool check \"$PECOS_POOL\"");
     rig.write("stop");
-    for (std::size_t which = 0; which < std::size(jobs); ++which)
-        EXPECT_THAT(rig.check(fmt::format("pecos resume job{}", which)), HasSubstr("passed"));
+    for (std::size_t which = 0; which < std::size(jobs); ++which) {
+        const JobRig::Running last = start(which);
+        EXPECT_EQ(last->finish(), "exit 0") << last->err();
+        EXPECT_TRUE(last->said("passed"));
+        beginnings += last->said("began");
+    }
+    return beginnings - static_cast<int>(std::size(jobs));
+}
+
+TEST_F(Command, JobsThatGrowOnePoolAreKilledAtRandom) {
+    EXPECT_EQ(restarts_while_growing(rig, true), 0);
+}
+
+TEST_F(Command, ControlGrowingJobsWithoutCutsBeginAgain) {
+    EXPECT_GT(restarts_while_growing(rig, false), 0);
 }
 
 TEST_F(Command, SeveralJobsShareAPool) {

@@ -121,12 +121,32 @@ protected:
         }
     }
 
-    void await_cuts() {
+    void await_cuts(const std::vector<CountingService>& of) {
         const std::int64_t since = std::stoll(vm.check("date +%s%N"));
-        for (const CountingService& service : services) {
+        for (const CountingService& service : of) {
             for (int tries = 0; service.cuts_often && service.listed(vm).cut_ns <= since; ++tries)
                 ASSERT_LT(tries, 1000) << service.name << ": " << service.listed(vm).refusal;
         }
+    }
+
+    /// The control for the syncing of a job's own files: here no call that would do it works.
+    static std::string unsynced_job() {
+        return "systemd-run -q --pipe -p WorkingDirectory=/var/unsynced "
+               "-p SystemCallFilter='~fsync fdatasync syncfs sync' -p SystemCallErrorNumber=EINVAL "
+               "pecos run --name unsynced -- sh -c 'exec job-state count >>out'";
+    }
+
+    void start_unsynced_job() {
+        vm.check("mkdir /var/unsynced && touch /var/unsynced/out && sync");
+        vm.start(unsynced_job());
+        vm.check("until [ -s /var/unsynced/out ]; do sleep 0.1; done");
+        await_cuts({{"unsynced", "", true}});
+    }
+
+    void expect_unsynced_job_to_be_refused() {
+        const auto resumed = vm.run("touch /var/unsynced/stop; " + unsynced_job());
+        EXPECT_EQ(resumed.status, 1);
+        EXPECT_THAT(resumed.output, HasSubstr("/var/unsynced/out"));
     }
 
     void expect_clock_ahead_of_this_boot() {
@@ -198,16 +218,21 @@ TEST_P(JobsInVm, ComeBackThroughSystemd) {
     read_outputs(false);
     for (std::uint64_t cut = 0; cut < cuts && !HasFailure(); ++cut) {
         SCOPED_TRACE(fmt::format("power cut {}", cut));
+        const bool with_control = cut == 1 && GetParam() == vm::kernels.back();
+        if (with_control)
+            start_unsynced_job();
         if (is_warned(cut)) {
             vm.start("pecos stop");
             vm.wait_for_commit();
         } else {
-            await_cuts();
+            await_cuts(services);
             vm.let_run(std::chrono::milliseconds(random() % 500));
         }
         vm.cut_power();
         boot(is_warned(cut + 1));
         read_outputs(is_warned(cut));
+        if (with_control)
+            expect_unsynced_job_to_be_refused();
     }
     expect_clock_ahead_of_this_boot();
     stop_services();

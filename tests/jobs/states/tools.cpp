@@ -69,6 +69,7 @@ PROGRAM(tool, grow) {
     constexpr std::size_t most = 64;
     char* bytes = map(most * mebibyte);
     const std::int64_t own = now();
+    put(STDOUT_FILENO, "began\n");
     std::size_t round = 0;
     for (; access("stop", F_OK) != 0; usleep(10'000), ++round)
         fill(bytes + round % most * mebibyte, mebibyte, own + round);
