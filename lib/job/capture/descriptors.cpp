@@ -8,7 +8,6 @@
 #include <sys/ioctl.h>
 #include <sys/syscall.h>
 #include <sys/sysmacros.h>
-#include <sys/timerfd.h>
 #include <sys/vfs.h>
 #include <unistd.h>
 
@@ -69,27 +68,6 @@ bool is_semaphore(const FileDescriptor& counter, const KeyedText& info) {
     if (left < count)
         counter.write_all(bytes_of(count - left));
     return semaphore;
-}
-
-void describe_timer(const FileDescriptor& timer, OpenFile& open) {
-    const auto read_times = [&] {
-        itimerspec times{};
-        checked(::timerfd_gettime(timer.get(), &times), "read a timer");
-        return std::pair(to_duration(times.it_value).count(),
-                         to_duration(times.it_interval).count());
-    };
-    open.kind = Kind::timer;
-    // Again if it has fired between the reading of its time and of its count.
-    for (int tries = 0; tries < 3; ++tries) {
-        const auto [left, interval] = read_times();
-        const KeyedText info(read_whole(fmt::format("/proc/self/fdinfo/{}", timer.get())));
-        open.index = info.number("settime flags", 8);
-        open.value = info.number("ticks");
-        open.timer = {0, {left}, interval, static_cast<int>(info.number("clockid"))};
-        const std::int64_t later = read_times().first;
-        if (left == 0 || (later != 0 && later <= left))
-            break;
-    }
 }
 
 FileLedger::Access access_through(const OpenFile& open, const struct stat& status) {
@@ -239,7 +217,7 @@ void DescriptorCensus::describe_anonymous(const Seen& seen, const std::string& k
         open.value = info.number("eventfd-count", 16);
         open.index = may_have_semaphores_ && is_semaphore(seen.file, info);
     } else if (kind == "anon_inode:[timerfd]") {
-        describe_timer(seen.file, open);
+        timers_.add(seen.file, job_.open_files.size(), open);
     } else if (kind == "anon_inode:[signalfd]") {
         open.kind = Kind::signals;
         open.value = info.number("sigmask", 16);
@@ -302,6 +280,7 @@ void DescriptorCensus::finish() {
     sockets_.link_peers(job_.open_files);
     for (const auto& [index, poller] : pollers_)
         find_watches(poller);
+    timers_.finish(job_.open_files);
 }
 
 }  // namespace pecos::job

@@ -4,6 +4,7 @@
 #include "job/capture/job_files.hpp"
 #include "job/capture/outside.hpp"
 #include "job/capture/sockets.hpp"
+#include "job/capture/timer_census.hpp"
 
 namespace pecos::job {
 
@@ -70,6 +71,7 @@ private:
     std::map<std::pair<dev_t, ino_t>, std::uint32_t> pipes_;
     std::map<std::uint32_t, Poller> pollers_;
     SocketCensus sockets_;
+    TimerCensus timers_;
 };
 
 }  // namespace pecos::job

@@ -220,7 +220,10 @@ std::vector<Range> capture_threads(Waiter& waiter, std::span<Task* const> tasks,
     for (std::size_t first = 0; first < tasks.size(); first += errands_at_once)
         ask(first, std::min(errands_at_once, tasks.size() - first));
     // A timer that fired meanwhile would be stored both as running and as a pending signal.
-    for (int tries = 0; !read_pending_signals(tasks, process) && tries < 3; ++tries)
+    // Each fires at most once while the job is held.
+    const std::size_t most_tries = 3 + process.posix_timers.size();
+    for (std::size_t tries = 0; !read_pending_signals(tasks, process) && tries < most_tries;
+         ++tries)
         ask(0, 1);
     return blanks;
 }

@@ -4,6 +4,8 @@
 #include <sys/ioctl.h>
 #include <sys/random.h>
 #include <sys/stat.h>
+#include <sys/time.h>
+#include <sys/timerfd.h>
 
 #include "tests/jobs/states/state.hpp"
 
@@ -143,6 +145,48 @@ PROGRAM(busy, signalling) {
                 MUST(sigqueue(getppid(), SIGRTMIN, {first + i}));
         }));
         CHECK(received == first + 50);
+    });
+}
+
+PROGRAM(busy, waiting_for_timers) {
+    const sigset_t alarm = block(SIGALRM), own = block(SIGRTMIN);
+    const int descriptor = MUST(timerfd_create(CLOCK_MONOTONIC, 0));
+    sigevent event{};
+    event.sigev_signo = SIGRTMIN;
+    timer_t timer{};
+    MUST(timer_create(CLOCK_MONOTONIC, &event, &timer));
+    long microseconds = 0;
+    keep_doing([&](bool harm) {
+        // Each must fire exactly once, before, in or after any cut.
+        microseconds = microseconds % 997 + 37;
+        const itimerval coarse{{}, {0, microseconds}};
+        const itimerspec fine{{}, {0, microseconds * 1000}};
+        MUST(setitimer(ITIMER_REAL, &coarse, nullptr));
+        MUST(timer_settime(timer, 0, &fine, nullptr));
+        MUST(timerfd_settime(descriptor, 0, &fine, nullptr));
+        std::uint64_t ticks = 0;
+        CHECK(read(descriptor, &ticks, 8) == 8 && ticks + harm == 1);
+        const timespec at_once{};
+        for (const sigset_t& signal : {alarm, own}) {
+            MUST(sigwaitinfo(&signal, nullptr));
+            CHECK_FAILS(sigtimedwait(&signal, nullptr, &at_once), EAGAIN);
+        }
+    });
+}
+
+PROGRAM(busy, following_periodic_timers) {
+    const sigset_t alarm = block(SIGALRM), own = block(SIGRTMIN);
+    sigevent event{};
+    event.sigev_signo = SIGRTMIN;
+    timer_t timer{};
+    MUST(timer_create(CLOCK_MONOTONIC, &event, &timer));
+    const itimerval coarse{{0, 170}, {0, 170}};
+    const itimerspec fine{{0, 130'000}, {0, 130'000}};
+    MUST(setitimer(ITIMER_REAL, &coarse, nullptr));
+    MUST(timer_settime(timer, 0, &fine, nullptr));
+    keep_doing([&](bool harm) {
+        MUST(sigwaitinfo(&alarm, nullptr));
+        CHECK(sigwaitinfo(&own, nullptr) == SIGRTMIN + harm);
     });
 }
 

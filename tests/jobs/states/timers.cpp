@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: MIT
 // Timers and clocks.
+#include <poll.h>
 #include <sys/time.h>
 #include <sys/timerfd.h>
 
@@ -101,6 +102,18 @@ PROGRAM(restored, timer_descriptors) {
     CHECK(readable(expired) && read(expired, &ticks, 8) == 8 && ticks == 1 && !readable(expired));
     for (int i = 0; i < 3; ++i)
         CHECK(read(ticking, &ticks, 8) == 8);
+}
+
+PROGRAM(restored, timer_descriptor_that_is_always_due) {
+    const int timer = MUST(timerfd_create(CLOCK_MONOTONIC, 0));
+    const itimerspec always{{0, 1}, {0, 1}}, never{};
+    MUST(timerfd_settime(timer, 0, &always, nullptr));
+    await_crash([&] { timerfd_settime(timer, 0, &never, nullptr); });
+    for (int i = 0; i < 3; ++i) {
+        pollfd due{timer, POLLIN, 0};
+        std::uint64_t ticks = 0;
+        CHECK(poll(&due, 1, spoiling() ? 0 : 20'000) == 1 && read(timer, &ticks, 8) == 8);
+    }
 }
 
 PROGRAM(restored, monotonic_clocks) {
