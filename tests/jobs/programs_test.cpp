@@ -79,11 +79,15 @@ Ordeal run_with_kills(const JobRig& rig, const RealProgram& program, bool protec
     Ordeal ordeal;
     auto job = rig.start(line);
     job->await_text("begun");
+    // The line's > empties the output. If a kill comes before it is full again, only the line will
+    // do.
+    bool output_is_whole = true;
     for (;; ++ordeal.kills) {
         // Some kills fall before the first new cut, or in the middle of the resume.
         if (ordeal.kills < most && (ordeal.kills == 0 || random() % 4 != 0)) {
             const std::int64_t since = protect ? wall_time_ns() : 0;
             job->await("a new cut", [&] { return !job->running() || rig.job().cut_ns > since; });
+            output_is_whole = true;
         }
         std::this_thread::sleep_for(std::chrono::microseconds(random() % 40'000));
         const std::string ending = ordeal.kills < most ? job->crash() : job->finish();
@@ -92,7 +96,8 @@ Ordeal run_with_kills(const JobRig& rig, const RealProgram& program, bool protec
             EXPECT_THAT(ending, ::testing::AnyOf("exit 0", "signal 9")) << job->err();
             return ordeal;
         }
-        job = rig.start(random() % 2 == 0 ? line : resume_job);
+        output_is_whole = random() % 2 != 0 && output_is_whole;
+        job = rig.start(output_is_whole ? resume_job : line);
     }
 }
 

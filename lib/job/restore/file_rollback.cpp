@@ -100,6 +100,8 @@ std::optional<std::string> FileRollback::check(Checked& checked) {
         return std::nullopt;
 
     if (now.size < print.size) {
+        if (now.size == 0 && same_inode && checked.state.copy != 0 && !is_own_output(status))
+            return "has been shortened (a resume with > to it fills it again)";
         if (now.size != 0 || !is_own_output(status))
             return same_inode ? "has been shortened" : "has been replaced";
         if (checked.state.copy == 0)

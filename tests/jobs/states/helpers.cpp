@@ -161,6 +161,10 @@ int connect_to(int listener) {
 
 void Meeting::attend() const {
     put(arrivals_.out, ".");
+    // After a failure nobody will dismiss it, so it also leaves when the test stops listening.
+    pollfd watched[]{{departures_.in, POLLIN, 0}, {STDERR_FILENO, 0, 0}};
+    if (poll(watched, 2, -1) == 1 && (watched[1].revents & POLLERR) != 0)
+        _exit(1);
     char byte = 0;
     CHECK(read(departures_.in, &byte, 1) == 1);
 }
