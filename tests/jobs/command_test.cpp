@@ -114,6 +114,19 @@ TEST_F(Command, AJobEndedFromOutsideStaysResumable) {
     }
 }
 
+TEST_F(Command, ASignalThatEndsARunIsNotInItsCut) {
+    // A stopped process leaves the signal pending, as any does for a moment.
+    const auto job = rig.start(run_job + "-- " +
+                               script("(at 1; kill -CONT $$) & kill -STOP $$; wait; echo end"));
+    job->await_text("at 1");
+    rig.await_cut(*job);
+    ::kill(job->pid(), SIGTERM);
+    for (int cuts = 0; cuts < 3; ++cuts)
+        rig.await_cut(*job);
+    job->crash();
+    EXPECT_EQ(complete(), "end\n");
+}
+
 TEST_F(Command, AJobWhoseFirstProcessIsKilledStaysResumable) {
     const auto job = run_to_step_one("at 1; [ -e spared ] || kill -KILL $$; echo end");
     job->crash();

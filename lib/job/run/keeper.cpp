@@ -113,9 +113,7 @@ Committer::Cut Keeper::capture(bool forced, Pacer::Pause& pause) {
     capturer_.describe(cut.state, journal_.reopened(), to_sync_);
     journal_.end_cut();
     for (ProcessState& process : cut.state.processes)
-        std::erase_if(process.pending_signals, [&](const std::string& pending) {
-            return parts_.signals.withholds(from_bytes<siginfo_t>(pending));
-        });
+        parts_.signals.drop_endings(process);
     try {
         const Clock::time_point start = Clock::now();
         pause.faults = capturer_.stage(cut.state);

@@ -6,6 +6,18 @@
 #include <unistd.h>
 
 namespace pecos::job {
+namespace {
+
+/// A sender outside the namespace has no id in it.
+bool is_from_outside(const siginfo_t& signal) {
+    return (signal.si_code == SI_USER || signal.si_code == SI_KERNEL) && signal.si_pid == 0;
+}
+
+bool interrupts_run(const siginfo_t& signal) {
+    return is_from_outside(signal) && (signal.si_signo == SIGTERM || signal.si_signo == SIGHUP);
+}
+
+}  // namespace
 
 SignalRelay::SignalRelay(Front& front, Tracer& tracer, std::vector<int> preempt_signals)
     : front_(front), tracer_(tracer), preempt_signals_(std::move(preempt_signals)) {
@@ -63,12 +75,18 @@ void SignalRelay::pass_on(int signal, bool sent_to_group) {
 }
 
 bool SignalRelay::withholds(const siginfo_t& signal) {
-    // A sender outside the namespace has no id in it.
-    if ((signal.si_code != SI_USER && signal.si_code != SI_KERNEL) || signal.si_pid != 0)
-        return false;
-    if (signal.si_signo == SIGTERM || signal.si_signo == SIGHUP)
+    if (interrupts_run(signal))
         from_outside_ |= signal_bit(signal.si_signo);
-    return note_preemption(signal.si_signo);
+    return is_from_outside(signal) && note_preemption(signal.si_signo);
+}
+
+void SignalRelay::drop_endings(ProcessState& process) {
+    std::erase_if(process.pending_signals, [&](const std::string& pending) {
+        const auto signal = from_bytes<siginfo_t>(pending);
+        const bool is_fatal = std::ranges::find(process.actions, signal.si_signo,
+                                                &SignalAction::signal) == process.actions.end();
+        return withholds(signal) || (interrupts_run(signal) && is_fatal);
+    });
 }
 
 bool SignalRelay::was_interrupted(int wait_status) const {

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: MIT
 #pragma once
 
+#include "job/image/process_state.hpp"
 #include "job/run/front.hpp"
 #include "job/trace/tracer.hpp"
 
@@ -24,6 +25,9 @@ public:
     /// Sees a signal on its way into the job. True if it is a preemption, which the job must get
     /// neither now nor after a resume.
     bool withholds(const siginfo_t& signal);
+    /// Takes from a cut the pending signals that were meant to end this run, and would end the
+    /// next.
+    void drop_endings(ProcessState& process);
 
     /// The preemption signal that has come, or 0.
     [[nodiscard]] int preemption() const { return preemption_; }

@@ -136,7 +136,7 @@ PROGRAM(restored, monotonic_clocks) {
     stop = true;
     join(watcher);
     if (spoiling())
-        last[3] += hour * 1000 * millisecond;
+        last[3] = now(clocks[3]) + hour * 1000 * millisecond;
     look();
 }
 
