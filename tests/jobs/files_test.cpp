@@ -57,6 +57,17 @@ TEST_F(Files, TheSameLineRefillsTheOutputThatItsShellEmptied) {
     EXPECT_TRUE(rig.read("out") == rig.check("seq 100000; echo two"));
 }
 
+TEST_F(Files, TheSameLineRefillsAnOutputThatTheJobHadClosed) {
+    crash_after("seq 100000; exec >/dev/null", "true", ">out");
+    complete(line);
+    EXPECT_TRUE(rig.read("out") == rig.check("seq 100000"));
+}
+
+TEST_F(Files, AClosedOutputTooLargeToRefillIsRefused) {
+    crash_after("head -c 20000000 /dev/zero; exec >/dev/null", "true", ">out");
+    expect_refusal(line, rig.path("out"));
+}
+
 TEST_F(Files, TheSameLineAppendsExactlyOnce) {
     rig.write("out", "older\n");
     crash_after("echo one", "echo two", ">>out");

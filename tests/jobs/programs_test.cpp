@@ -120,7 +120,8 @@ TEST_P(KilledProgram, EndsWithTheOutputOfAnUndisturbedRun) {
             run_with_kills(rig, program, true, std::min<std::uint64_t>(left, 10), random);
         fmt::print("a run with {} kills\n", ordeal.kills);
         EXPECT_EQ(ordeal.beginnings, 1);
-        EXPECT_TRUE(rig.read("output") == expected);
+        const std::string output = rig.read("output");
+        EXPECT_TRUE(output == expected) << output.size() << " bytes of " << expected.size();
         left -= ordeal.kills;
     }
 }

@@ -68,7 +68,7 @@ void Capturer::take_over(const JobState& job, const std::map<int, pid_t>& machin
         spaces_.try_emplace(lineage.space, process.memory, true);
     }
     last_id_at_start_ = job.last_id;
-    files_.ledger.remember(job.files);
+    files_.take_over(job.files);
     for (const MemoryFile& file : job.memory_files) {
         if (file.linked)
             files_.add_scratch(file.name);

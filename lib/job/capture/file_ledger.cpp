@@ -109,8 +109,21 @@ bool FileLedger::refresh(Entry& entry, bool reopened) {
     return true;
 }
 
+void FileLedger::keep_closed_outputs() {
+    for (auto& [key, entry] : entries_) {
+        struct stat named {};
+        if (!entry.state.is_output ||
+            (!entry.index && (::lstat(key.path.c_str(), &named) != 0 || named.st_ino != key.inode)))
+            continue;
+        entry.access = std::max(entry.access, Access::appended);
+        if (!entry.index)
+            entry.index = used_++;
+    }
+}
+
 std::vector<FileState> FileLedger::finish_cut(const std::set<std::string>& reopened,
                                               Staging& staging, FilesToSync& to_sync) {
+    keep_closed_outputs();
     std::vector<FileState> files(used_);
     if (remembered_.size() > most_remembered)
         remembered_.clear();
@@ -133,10 +146,12 @@ std::vector<FileState> FileLedger::finish_cut(const std::set<std::string>& reope
         if (refresh(entry, reopened.contains(key.path)) && (is_written || was_written))
             to_sync.open.push_back(entry.file);
 
+        const bool is_new_output = is_written && new_outputs_.erase(key.inode) != 0;
+        entry.state.is_output |= is_new_output;
         if (!is_written || entry.state.print.size > largest_copy ||
             entry.state.print.first_block != 0)
             entry.state.copy = 0;
-        else if (copied_.erase(key.inode) != 0 && entry.state.copy == 0)
+        else if (is_new_output)
             entry.state.copy = staging.new_object();
         files[*entry.index] = entry.state;
         ++next;

@@ -44,8 +44,8 @@ public:
 
     /// Files whose fingerprints a restore has just verified.
     void remember(const std::vector<FileState>& files);
-    /// The image keeps the bytes of this file while it is small.
-    void keep_copy_of(ino_t inode) { copied_.insert(inode); }
+    /// As FileState::is_output. The image keeps its bytes while it is small.
+    void add_output(ino_t inode) { new_outputs_.insert(inode); }
 
     /// The next cut checksums anew each file of up to that size that is taken only to have grown.
     void verify_next(std::uint64_t largest);
@@ -79,6 +79,7 @@ private:
         Access access = {};
     };
 
+    void keep_closed_outputs();
     /// True if it may have changed.
     static bool refresh(Entry& entry, bool reopened);
     static bool passes_spot_check(Entry& entry);
@@ -87,7 +88,7 @@ private:
     std::uint32_t used_ = 0;
     /// Of files that may come into use again, such as a compiler.
     std::map<FileKey, FileState> remembered_;
-    std::set<ino_t> copied_;
+    std::set<ino_t> new_outputs_;
 };
 
 }  // namespace pecos::job

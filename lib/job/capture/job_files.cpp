@@ -105,6 +105,21 @@ FileRef JobFiles::use_mapping(const Tracee& thread, const MapsLine& mapping,
     return file;
 }
 
+void JobFiles::take_over(const std::vector<FileState>& files) {
+    ledger.remember(files);
+    for (const FileState& file : files) {
+        const SharedFile place = file.is_output ? try_open_path(file.path, file.path) : nullptr;
+        if (!place)
+            continue;
+        try {
+            ledger.use({file.print.inode, file.path}, FileLedger::Access::extended,
+                       [&] { return open_to_read(*place); });
+        } catch (const Error&) {
+            // The job has closed it, and this resume was not given it.
+        }
+    }
+}
+
 void JobFiles::end_cut() {
     std::erase_if(scratch_,
                   [](const std::string& path) { return ::access(path.c_str(), F_OK) != 0; });

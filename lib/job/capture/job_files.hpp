@@ -25,6 +25,8 @@ public:
                         const std::function<std::vector<Range>()>& parts);
     /// Forgets the scratch files that have been removed.
     void end_cut();
+    /// Those of the cut that has just been restored.
+    void take_over(const std::vector<FileState>& files);
 
 private:
     /// `open` returns an O_PATH descriptor, or null if the file is beyond reach.

@@ -40,8 +40,11 @@ struct FileState {
     Fingerprint print;
     /// All its bytes, if the image has them too.
     ObjectId copy = 0;
+    /// The job was started with > to it. It counts among the job's files even once it is closed,
+    /// since the same line again would empty it.
+    bool is_output = false;
 
-    auto fields() { return std::tie(path, use, print, copy); }
+    auto fields() { return std::tie(path, use, print, copy, is_output); }
 };
 
 /// A file whose bytes are in the image: shared memory, or one that has been unlinked.

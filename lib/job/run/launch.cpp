@@ -61,7 +61,7 @@ void keep_copies_of_output(FileLedger& ledger) {
         struct stat file {};
         if (::fstat(number, &file) == 0 && S_ISREG(file.st_mode) && file.st_size == 0 &&
             (::fcntl(number, F_GETFL) & O_APPEND) == 0)
-            ledger.keep_copy_of(file.st_ino);
+            ledger.add_output(file.st_ino);
     }
 }
 
