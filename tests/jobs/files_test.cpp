@@ -68,6 +68,21 @@ TEST_F(Files, AClosedOutputTooLargeToRefillIsRefused) {
     expect_refusal(line, rig.path("out"));
 }
 
+TEST_F(Files, AnOutputThatIsStillEmptyDoesNotClashWithANewProcess) {
+    // No child comes before the first crash, so the output's copy is the image's newest object.
+    line = run_job + "-- " +
+           script("echo 'at 1' >&2; until [ -e go-1 ]; do i=$((i + 1)); done; (at 2; echo end)") +
+           " >out";
+    interrupt(line);
+    go(1);
+    const auto job = rig.start(line);
+    job->await_text("at 2");
+    rig.await_cut(*job);
+    job->crash();
+    complete(line);
+    EXPECT_EQ(rig.read("out"), "end\n");
+}
+
 TEST_F(Files, TheSameLineAppendsExactlyOnce) {
     rig.write("out", "older\n");
     crash_after("echo one", "echo two", ">>out");

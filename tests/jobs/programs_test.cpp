@@ -69,6 +69,7 @@ const std::string& undisturbed_output(const RealProgram& program) {
 struct Ordeal {
     std::uint64_t kills = 0;
     int beginnings = 0;
+    std::string errors;
 };
 
 /// Runs the program to its end in the file "output", with up to `most` kills on the way.
@@ -92,8 +93,9 @@ Ordeal run_with_kills(const JobRig& rig, const RealProgram& program, bool protec
         std::this_thread::sleep_for(std::chrono::microseconds(random() % 40'000));
         const std::string ending = ordeal.kills < most ? job->crash() : job->finish();
         ordeal.beginnings += job->said("begun");
+        ordeal.errors += fmt::format("{}[{}]\n", job->err(), ending);
         if (ending != "signal 9" || rig.jobs().empty()) {
-            EXPECT_THAT(ending, ::testing::AnyOf("exit 0", "signal 9")) << job->err();
+            EXPECT_THAT(ending, ::testing::AnyOf("exit 0", "signal 9"));
             return ordeal;
         }
         output_is_whole = random() % 2 != 0 && output_is_whole;
@@ -121,7 +123,8 @@ TEST_P(KilledProgram, EndsWithTheOutputOfAnUndisturbedRun) {
         fmt::print("a run with {} kills\n", ordeal.kills);
         EXPECT_EQ(ordeal.beginnings, 1);
         const std::string output = rig.read("output");
-        EXPECT_TRUE(output == expected) << output.size() << " bytes of " << expected.size();
+        EXPECT_TRUE(output == expected) << output.size() << " bytes of " << expected.size() << "\n"
+                                        << ordeal.errors;
         left -= ordeal.kills;
     }
 }

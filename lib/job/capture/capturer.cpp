@@ -40,6 +40,21 @@ ProcessState describe_zombie(pid_t pid, int parent, std::size_t depth) {
     return zombie;
 }
 
+std::set<ObjectId> objects_in(const JobState& job) {
+    std::set<ObjectId> objects;
+    const auto add = [&](ObjectId object) {
+        if (object != 0 && !objects.insert(object).second)
+            fail(ErrorKind::damaged, "its image would have object {} twice", object);
+    };
+    for (const ProcessState& process : job.processes)
+        add(process.memory);
+    for (const MemoryFile& file : job.memory_files)
+        add(file.object);
+    for (const FileState& file : job.files)
+        add(file.copy);
+    return objects;
+}
+
 }  // namespace
 
 Capturer::Capturer(Tracer& tracer, const Outside& outside, Staging& staging, pid_t init)
@@ -67,6 +82,9 @@ void Capturer::take_over(const JobState& job, const std::map<int, pid_t>& machin
                 1;
         spaces_.try_emplace(lineage.space, process.memory, true);
     }
+    // The image knows only of those that have pages.
+    for (const ObjectId object : objects_in(job))
+        staging_.reserve_object(object);
     last_id_at_start_ = job.last_id;
     files_.take_over(job.files);
     for (const MemoryFile& file : job.memory_files) {
@@ -206,14 +224,7 @@ void Capturer::describe(JobState& job, const std::set<std::string>& reopened,
 }
 
 std::uint64_t Capturer::stage(const JobState& job) {
-    std::set<ObjectId> live;
-    for (const ProcessState& process : job.processes)
-        live.insert(process.memory);
-    for (const MemoryFile& file : job.memory_files)
-        live.insert(file.object);
-    for (const FileState& file : job.files)
-        live.insert(file.copy);
-    staging_.keep_only(std::move(live));
+    staging_.keep_only(objects_in(job));
 
     std::uint64_t faults = 0;
     for (auto& [pid, lineage] : tracer_.processes())

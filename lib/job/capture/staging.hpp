@@ -25,6 +25,8 @@ public:
     explicit Staging(Image& image);
 
     [[nodiscard]] ObjectId new_object() { return next_object_++; }
+    /// new_object() will not give that one.
+    void reserve_object(ObjectId object) { next_object_ = std::max(next_object_, object + 1); }
     [[nodiscard]] Crew& crew() { return crew_; }
 
     /// First of all in a cut: every other object goes.
