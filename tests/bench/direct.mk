@@ -1,5 +1,4 @@
 BENCHES += direct
-KERNEL ?= 6.12
 
 bench-direct: vm
-	@$(BIN)/direct-bench $(KERNEL)
+	@$(BIN)/direct-bench $(or $(KERNEL),6.12)

@@ -1,10 +1,9 @@
-KILLS ?= 1000
 SEED ?= 1
 TSAN_FLAGS := -O1 -g1 -fsanitize=thread
 
 .PHONY: kill-test tsan-test
 kill-test: program-kill_test
-	@KILLS=$(KILLS) SEED=$(SEED) tools/dev/run-tests.sh '^kill_test$$'
+	@KILLS=$(or $(KILLS),1000) SEED=$(SEED) tools/dev/run-tests.sh '^kill_test$$'
 
 # Without address randomisation: this ThreadSanitizer predates the wider one of recent kernels.
 # One test forbids all system calls, which the sanitizer needs.
