@@ -34,7 +34,6 @@ public:
     const std::string& err();
     bool said(const std::string& text);
     [[nodiscard]] const FileDescriptor& input() const { return input_; }
-    void close_input() { input_.close(); }
 
     /// Throws, with all that was printed, if `done` stays false for PATIENCE seconds, or until the
     /// process has ended and its output is closed.

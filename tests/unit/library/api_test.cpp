@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: MIT
 #include <fcntl.h>
 #include <pecos/pecos.h>
+#include <poll.h>
 #include <unistd.h>
 #include <future>
 
@@ -208,6 +209,7 @@ TEST_P(Library, TheCApiDoesTheSame) {
     EXPECT_THAT(pecos_error(), HasSubstr("has no region"));
 
     pecos_region* region = pecos_region_open(pool, "r", MiB);
+    const int events = pecos_persisted_descriptor(region);
     auto** text = static_cast<char**>(pecos_root(region, "text", sizeof(char*)));
     ASSERT_EQ(pecos_begin(region), 0);
     *text = static_cast<char*>(std::memcpy(pecos_malloc(region, 3), "hi", 3));
@@ -217,6 +219,8 @@ TEST_P(Library, TheCApiDoesTheSame) {
     EXPECT_EQ(pecos_end(region), -1);
     EXPECT_EQ(pecos_wait(region, epoch), 0);
     EXPECT_GE(pecos_persisted_epoch(region), epoch);
+    pollfd persisted{events, POLLIN, 0};
+    EXPECT_EQ(::poll(&persisted, 1, 60'000), 1);
     EXPECT_EQ(pecos_region_close(region), 0);
 
     region = pecos_region_open(pool, "r", 0);
@@ -225,6 +229,9 @@ TEST_P(Library, TheCApiDoesTheSame) {
     EXPECT_STREQ(*text, "hi");
     EXPECT_EQ(pecos_free(region, *text), 0);
     EXPECT_EQ(pecos_free(region, *text), -1);
+    EXPECT_EQ(pecos_malloc(region, 2 * MiB), nullptr);
+    EXPECT_EQ(pecos_grow(region, 4 * MiB), 0);
+    EXPECT_NE(pecos_malloc(region, 2 * MiB), nullptr);
     EXPECT_EQ(pecos_region_close(region), 0);
 }
 
