@@ -109,15 +109,15 @@ TEST_P(KilledProgram, EndsWithTheOutputOfAnUndisturbedRun) {
     const auto& [program, user] = GetParam();
     if (user == User::current)
         SKIP_UNLESS_ROOT();
-    const JobRig rig(user, Storage::disk);
-    if (!program.needs.empty() && rig.start("which " + program.needs)->finish() != "exit 0")
+    if (!program.needs.empty() && JobRig().start("which " + program.needs)->finish() != "exit 0")
         GTEST_SKIP() << program.needs << " is not installed";
-    lay_out_input(rig);
     const std::string& expected = undisturbed_output(program);
     ASSERT_GT(expected.size(), 32U);
     std::mt19937 random(seed());
     // One run takes ten kills, unless it is over first.
     for (std::uint64_t left = number_from_environment("KILLS", 10); left > 0 && !HasFailure();) {
+        const JobRig rig(user, Storage::disk);
+        lay_out_input(rig);
         const Ordeal ordeal =
             run_with_kills(rig, program, true, std::min<std::uint64_t>(left, 10), random);
         fmt::print("a run with {} kills\n", ordeal.kills);

@@ -56,7 +56,12 @@ FileRef JobFiles::use(FileKey& key, FileLedger::Access access, bool is_shared_ma
             }
         }
     }
-    if (is_shared_mapping && scratch_.contains(key.path))
+    // sem_open() fills a file before it maps it, and for a moment gives it two names.
+    const bool is_semaphore = key.path.starts_with("/dev/shm/sem.") && scratch_.contains(key.path);
+    if (struct stat named{};
+        is_semaphore && !deleted && ::lstat(key.path.c_str(), &named) == 0 && named.st_nlink > 1)
+        postpone("its semaphore {} has two names", quote(key.path));
+    if (is_semaphore || (is_shared_mapping && scratch_.contains(key.path)))
         shared_scratch_.insert(key);
 
     if (!deleted && !shared_scratch_.contains(key))

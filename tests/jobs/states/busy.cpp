@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: MIT
 // Programs that never hold still, so that cuts fall inside whatever they do.
+#include <semaphore.h>
 #include <spawn.h>
 #include <sys/ioctl.h>
 #include <sys/random.h>
@@ -283,6 +284,21 @@ PROGRAM(busy, appending_to_a_closed_file) {
         CHECK(lseek(fd, 0, SEEK_CUR) == (size += 5));
         close(fd);
         usleep(200);
+    });
+}
+
+PROGRAM(busy, making_semaphores) {
+    // As Python's multiprocessing does for each of its locks.
+    std::uint64_t own = 0;
+    MUST(getrandom(&own, sizeof own, 0));
+    char name[48];
+    std::snprintf(name, sizeof name, "/job-state-%lx", own);
+    keep_doing([&](bool harm) {
+        sem_t* semaphore = sem_open(name, O_CREAT | O_EXCL, 0600, harm ? 0 : 1);
+        CHECK(semaphore != SEM_FAILED);
+        MUST(sem_unlink(name));
+        MUST(sem_trywait(semaphore));
+        MUST(sem_close(semaphore));
     });
 }
 
