@@ -134,16 +134,19 @@ std::uint64_t Batch::end() const {
 Stub Stub::find_or_map(Waiter& waiter, const Tracee& thread, std::vector<MapsLine>& mappings) {
     std::optional<Range> free;
     for (const Range place : stub_places()) {
-        const auto code = std::ranges::find_if(
-            mappings, [&](const MapsLine& mapping) { return is_near(mapping.range, place); });
+        const auto code = std::ranges::find(
+            mappings, place.start, [](const MapsLine& mapping) { return mapping.range.start; });
         if (code == mappings.end()) {
-            free = free.value_or(place);
+            if (!free && std::ranges::none_of(mappings, [&](const MapsLine& mapping) {
+                    return is_near(mapping.range, place);
+                }))
+                free = place;
             continue;
         }
         const auto data = code + 1;
-        if (data == mappings.end() || code->range.start != place.start ||
-            data->range.start != place.start + page_size || data->range.end != place.end ||
-            (code->protection & PROT_EXEC) == 0 || (data->protection & PROT_WRITE) == 0)
+        if (data == mappings.end() || data->range.start != place.start + page_size ||
+            data->range.end != place.end || (code->protection & PROT_EXEC) == 0 ||
+            (data->protection & PROT_WRITE) == 0)
             continue;
         std::string found(stub_code().size(), '\0');
         thread.read(place.start, std::as_writable_bytes(std::span(found)));
@@ -172,8 +175,15 @@ Stub Stub::find_or_map(Waiter& waiter, const Tracee& thread, std::vector<MapsLin
 }
 
 Stub Stub::map_here(std::span<const Range> taken) {
-    for (const Range place : stub_places()) {
-        if (std::ranges::any_of(taken, [&](Range range) { return is_near(range, place); }))
+    // The place that it had before is free, though it may have neighbours by now.
+    auto places = stub_places();
+    std::ranges::stable_partition(places, [&](Range place) {
+        return std::ranges::none_of(taken, [&](Range range) { return is_near(range, place); });
+    });
+    for (const Range place : places) {
+        if (std::ranges::any_of(taken, [&](Range range) {
+                return range.start < place.end && place.start < range.end;
+            }))
             continue;
         void* code =
             ::mmap(reinterpret_cast<void*>(place.start), size, PROT_READ | PROT_WRITE,

@@ -229,6 +229,18 @@ PROGRAM(restored, sparse_reservations) {
     CHECK(is_zero(usable + size - page, page));
 }
 
+PROGRAM(restored, reservations_around_the_mapping_of_pecos) {
+    // One touches it from below, and one takes all the other places that it could have.
+    constexpr std::uintptr_t own = 0x7e90'0000'0000, vast = std::uintptr_t{1} << 39;
+    for (const std::uintptr_t start : {own - vast, own + 2 * mebibyte})
+        static_cast<void>(mmap(reinterpret_cast<void*>(start), vast, PROT_NONE,
+                               MAP_PRIVATE | MAP_ANONYMOUS | MAP_FIXED_NOREPLACE, -1, 0));
+    char* bytes = map(page);
+    fill(bytes, page, 1);
+    await_crash([&] { fill(bytes, page, 2); });
+    CHECK(holds(bytes, page, 1));
+}
+
 PROGRAM(restored, generated_code) {
     char* code = map(page);
     const auto generate = [&](char result) {
