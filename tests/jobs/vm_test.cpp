@@ -130,23 +130,26 @@ protected:
     }
 
     /// The control for the syncing of a job's own files: here no call that would do it works.
-    static std::string unsynced_job() {
-        return "systemd-run -q --pipe -p WorkingDirectory=/var/unsynced "
-               "-p SystemCallFilter='~fsync fdatasync syncfs sync' -p SystemCallErrorNumber=EINVAL "
-               "pecos run --name unsynced -- sh -c 'exec job-state count >>out'";
-    }
-
     void start_unsynced_job() {
-        vm.check("mkdir /var/unsynced && touch /var/unsynced/out && sync");
-        vm.start(unsynced_job());
-        vm.check("until [ -s /var/unsynced/out ]; do sleep 0.1; done");
+        vm.check(R"(set -e; mkdir /var/unsynced; touch /var/unsynced/out
+cat >/etc/systemd/system/unsynced.service <<'END'
+[Service]
+Type=oneshot
+WorkingDirectory=/var/unsynced
+SystemCallFilter=~fsync fdatasync syncfs sync
+SystemCallErrorNumber=EINVAL
+StandardError=file:/run/unsynced
+ExecStart=pecos run --name unsynced -- sh -c 'exec job-state count >>out'
+END
+sync; systemctl start --no-block unsynced
+until [ -s /var/unsynced/out ]; do ! systemctl -q is-failed unsynced || cat /run/unsynced /failed; sleep 0.1; done)");
         await_cuts({{"unsynced", "", true}});
     }
 
     void expect_unsynced_job_to_be_refused() {
-        const auto resumed = vm.run("touch /var/unsynced/stop; " + unsynced_job());
-        EXPECT_EQ(resumed.status, 1);
-        EXPECT_THAT(resumed.output, HasSubstr("/var/unsynced/out"));
+        EXPECT_THAT(
+            vm.check("touch /var/unsynced/stop; ! systemctl start unsynced && cat /run/unsynced"),
+            HasSubstr("\"/var/unsynced/out\" has been shortened"));
     }
 
     void expect_clock_ahead_of_this_boot() {
