@@ -130,6 +130,8 @@ ProcessState Capturer::describe_process(pid_t pid, Member& member) {
     Task& task = *member.tasks[0];
     const pid_t tid = task.thread.tid();
     const TaskStat stat = TaskStat::read(tid);
+    if (tid != pid && !task.thread.open_thread_handle())
+        postpone("the main thread of {} has exited, which needs Linux 6.9", quote(stat.name()));
 
     ProcessState process;
     process.name = stat.name();

@@ -133,12 +133,16 @@ std::string Tracee::read_string(std::uint64_t address) const {
     return text.substr(0, text.find('\0'));
 }
 
+FileDescriptor Tracee::open_thread_handle() const {
+    constexpr int pidfd_thread = O_EXCL;
+    const int handle = static_cast<int>(::syscall(SYS_pidfd_open, tid_, pidfd_thread));
+    return handle < 0 ? FileDescriptor() : FileDescriptor(handle, "a thread of the job");
+}
+
 FileDescriptor Tracee::open_handle() const {
-    // Linux 6.9's PIDFD_THREAD, which also works once the main thread has exited.
-    constexpr int of_thread = O_EXCL;
-    const int handle = tid_ == pid_ ? -1 : ::syscall(SYS_pidfd_open, tid_, of_thread);
-    return {handle >= 0 ? handle : static_cast<int>(::syscall(SYS_pidfd_open, pid_, 0)),
-            "a process of the job"};
+    if (FileDescriptor own = tid_ == pid_ ? FileDescriptor() : open_thread_handle())
+        return own;
+    return {static_cast<int>(::syscall(SYS_pidfd_open, pid_, 0)), "a process of the job"};
 }
 
 FileDescriptor Tracee::borrow(const FileDescriptor& handle, int number) {

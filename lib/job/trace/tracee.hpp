@@ -77,6 +77,8 @@ public:
 
     /// For borrow().
     [[nodiscard]] FileDescriptor open_handle() const;
+    /// One that also works once the main thread has exited. Empty before Linux 6.9.
+    [[nodiscard]] FileDescriptor open_thread_handle() const;
     /// The same open file as its descriptor `number`.
     [[nodiscard]] static FileDescriptor borrow(const FileDescriptor& handle, int number);
     [[nodiscard]] FileDescriptor borrow(int number) const { return borrow(open_handle(), number); }

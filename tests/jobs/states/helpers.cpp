@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: MIT
 #include <netinet/in.h>
 #include <poll.h>
+#include <sys/utsname.h>
 
 #include "tests/jobs/states/state.hpp"
 
@@ -93,6 +94,13 @@ std::int64_t now(clockid_t clock) {
     timespec time{};
     MUST(clock_gettime(clock, &time));
     return time.tv_sec * 1000 * millisecond + time.tv_nsec;
+}
+
+bool kernel_is_at_least(int major, int minor) {
+    utsname system{};
+    int found[2] = {};
+    CHECK(uname(&system) == 0 && std::sscanf(system.release, "%d.%d", found, found + 1) == 2);
+    return found[0] > major || (found[0] == major && found[1] >= minor);
 }
 
 void nap() {

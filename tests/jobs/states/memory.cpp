@@ -1,6 +1,5 @@
 // SPDX-License-Identifier: MIT
 // Private memory. A change that follows await_cut() must reach an image that has the old bytes.
-#include <sys/utsname.h>
 
 #include "tests/jobs/states/state.hpp"
 
@@ -200,13 +199,6 @@ PROGRAM(restored, program_break) {
     CHECK(set_break(base + 128 * page) == base + 128 * page);
     CHECK(holds(base, 8 * page, 1) && is_zero(base + 8 * page, 120 * page));
     CHECK(set_break(base) == base && read_faults(base + page));
-}
-
-bool kernel_is_at_least(int major, int minor) {
-    utsname system{};
-    int found[2] = {};
-    CHECK(uname(&system) == 0 && std::sscanf(system.release, "%d.%d", found, found + 1) == 2);
-    return found[0] > major || (found[0] == major && found[1] >= minor);
 }
 
 PROGRAM(restored, sparse_reservations) {

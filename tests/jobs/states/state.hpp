@@ -110,6 +110,7 @@ int file_with(const char* path, const char* text);
 bool file_holds(const char* path, const char* text);
 
 std::int64_t now(clockid_t clock = CLOCK_MONOTONIC);
+bool kernel_is_at_least(int major, int minor);
 void nap();
 void handle(int signal, void (*handler)(int), int flags = 0);
 sigset_t only(int signal);

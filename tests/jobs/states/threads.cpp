@@ -37,6 +37,8 @@ PROGRAM(restored, threads_keep_identity) {
 }
 
 PROGRAM(restored, main_thread_has_exited) {
+    if (!kernel_is_at_least(6, 9))
+        skip("before Linux 6.9 the descriptors of such a process are out of reach");
     start_thread([first = pthread_self(), process = getpid(), id = gettid()] {
         join(first);
         const pid_t own = gettid();
