@@ -177,7 +177,7 @@ Stub Stub::find_or_map(Waiter& waiter, const Tracee& thread, std::vector<MapsLin
 Stub Stub::map_here(std::span<const Range> taken) {
     // The place that it had before is free, though it may have neighbours by now.
     auto places = stub_places();
-    std::ranges::stable_partition(places, [&](Range place) {
+    std::stable_partition(places.begin(), places.end(), [&](Range place) {
         return std::ranges::none_of(taken, [&](Range range) { return is_near(range, place); });
     });
     for (const Range place : places) {
