@@ -1,15 +1,32 @@
 // SPDX-License-Identifier: MIT
 #include "job/capture/timer_census.hpp"
 
+#include <sched.h>
+#include <sys/sysinfo.h>
 #include <sys/timerfd.h>
+#include <thread>
 
 #include "job/trace/procfs.hpp"
 
 namespace pecos::job {
 namespace {
 
-/// Far longer than a timer's interrupt takes on a CPU that is running.
-constexpr std::chrono::microseconds wait_for_interrupt(250);
+/// Returns once every timer that is due has fired. Each CPU runs its own in the order of their
+/// times, so they have if a later one of ours has on each.
+void await_due_timers() {
+    cpu_set_t usual;
+    checked(::sched_getaffinity(0, sizeof usual, &usual), "read the supervisor's affinity");
+    static const int cpus = std::min(::get_nprocs_conf(), CPU_SETSIZE);
+    for (int cpu = 0; cpu < cpus; ++cpu) {
+        cpu_set_t only;
+        CPU_ZERO(&only);
+        CPU_SET(cpu, &only);
+        // Where we may not run, the job has not set a timer either.
+        if (::sched_setaffinity(0, sizeof only, &only) == 0)
+            std::this_thread::sleep_for(std::chrono::nanoseconds(1));
+    }
+    ::sched_setaffinity(0, sizeof usual, &usual);
+}
 
 /// Returns false if it reads as not set, and has not fired.
 bool read_timerfd(const FileDescriptor& timer, OpenFile& open) {
@@ -41,16 +58,13 @@ bool read_timerfd(const FileDescriptor& timer, OpenFile& open) {
 }  // namespace
 
 void TimerCensus::add(const FileDescriptor& timer, std::size_t index, OpenFile& open) {
-    if (read_timerfd(timer, open))
-        return;
-    doubtful_.emplace_back(timer.duplicate(), index);
-    last_doubt_ = Clock::now();
+    if (!read_timerfd(timer, open))
+        doubtful_.emplace_back(timer.duplicate(), index);
 }
 
 void TimerCensus::finish(std::vector<OpenFile>& files) const {
-    // Not by sleeping, after which a busy machine would keep the job waiting for milliseconds.
-    while (!doubtful_.empty() && Clock::now() < last_doubt_ + wait_for_interrupt) {
-    }
+    if (!doubtful_.empty())
+        await_due_timers();
     for (const auto& [timer, index] : doubtful_)
         read_timerfd(timer, files[index]);
 }

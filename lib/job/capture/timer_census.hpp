@@ -16,7 +16,6 @@ public:
 private:
     /// A timer that is due, and whose interrupt has yet to come, reads as one that is not set.
     std::vector<std::pair<FileDescriptor, std::size_t>> doubtful_;
-    Clock::time_point last_doubt_;
 };
 
 }  // namespace pecos::job
