@@ -158,7 +158,7 @@ PROGRAM(restored, folder_descriptor) {
     MUST(mkdir("folder", 0700));
     close(file_with("folder/old", "text"));
     const int folder = MUST(open("folder", O_RDONLY | O_DIRECTORY));
-    await_crash([&] { dup2(open("/", O_RDONLY), folder); });
+    await_crash([&] { dup2(open(".", O_RDONLY), folder); });
     // Both fail if it came back on a mount other than the job's.
     MUST(renameat(folder, "old", AT_FDCWD, "new"));
     char path[4096];
