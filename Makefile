@@ -54,7 +54,7 @@ shell: vm
 	@$(BIN)/pecos-vm
 
 test: vm
-	@tools/dev/run-tests.sh $(TESTS)
+	@tools/dev/run-tests.sh '$(value TESTS)'
 
 lint:
 	@tools/dev/lint.sh $(PATHS)
