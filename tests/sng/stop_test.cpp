@@ -80,14 +80,7 @@ TEST_F(Stop, ATestTimesEachPhaseAndDevice) {
 
 TEST_F(Stop, ThawsKernelThreadsBeforeAnyUserTaskRuns) {
     const std::string early_runs = "cat /sys/module/pecos_faults/parameters/early_runs";
-    // This patches the scheduler's code, which QEMU gets right only while no other core runs it.
-    const auto watch_thaw = [&](const char* on) {
-        vm.check(fmt::format(R"(set -e
-others() {{ for cpu in /sys/devices/system/cpu/cpu[1-9]; do echo $1 >$cpu/online; done; }}
-others 0; {}; others 1)",
-                             setting("watch_thaw", on)));
-    };
-    watch_thaw("1");
+    vm.check(setting("watch_thaw", "1"));
     EXPECT_EQ(vm.check("for round in 1 2 3; do pecos stop --test >/dev/null; done; " + early_runs),
               "0\n");
 
@@ -96,7 +89,7 @@ others 0; {}; others 1)",
     while (rounds < 20 && vm.check(ordinary_suspend("freezer") + "; " + early_runs) == "0\n")
         ++rounds;
     EXPECT_LT(rounds, 20);
-    watch_thaw("0");
+    vm.check(setting("watch_thaw", "0"));
 }
 
 TEST_F(Stop, UnwindsWhenADriverRefuses) {
