@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: MIT
 #include <thread>
 
+#include "job/files/side_folders.hpp"
 #include "job/image/image.hpp"
 #include "job/job.hpp"
 #include "job/trace/tracee.hpp"
@@ -57,7 +58,7 @@ std::vector<JobStatus> list_jobs(const std::string& pool) {
 }
 
 void remove_job(const std::string& pool, const std::string& name) {
-    Volume::open(pool, name, Volume::IfMissing::refuse, true)->remove();
+    remove_with_undo_log(*Volume::open(pool, name, Volume::IfMissing::refuse, true), pool, name);
 }
 
 }  // namespace pecos::job

@@ -24,12 +24,12 @@ bool is_shared_read_only(const MapsLine& mapping) {
     return mapping.shared && (mapping.protection & PROT_WRITE) == 0;
 }
 
-FileLedger::Access access_through_mapping(const MappingState& mapping) {
-    if ((mapping.marks & MappingState::shared) != 0 && (mapping.protection & PROT_WRITE) != 0)
-        return FileLedger::Access::written_in_memory;
-    return (mapping.marks & MappingState::may_be_written) != 0
-               ? FileLedger::Access::written_anywhere
-               : FileLedger::Access::mapped;
+Inventory::Access access_through_mapping(const MappingState& mapping) {
+    const bool is_writable =
+        (mapping.marks & MappingState::shared) != 0 && (mapping.protection & PROT_WRITE) != 0;
+    return is_writable || (mapping.marks & MappingState::may_be_written) != 0
+               ? Inventory::Access::updated
+               : Inventory::Access::mapped;
 }
 
 bool was_moved_to(Range range, const Lineage& lineage) {

@@ -57,12 +57,14 @@ std::set<ObjectId> objects_in(const JobState& job) {
 
 }  // namespace
 
-Capturer::Capturer(Tracer& tracer, const Outside& outside, Staging& staging, pid_t init)
+Capturer::Capturer(Tracer& tracer, const Outside& outside, Staging& staging, FileTracker& files,
+                   pid_t init)
     : tracer_(tracer),
       outside_(outside),
       staging_(staging),
       init_(init),
-      baseline_(ThreadBaseline::of_init(init)) {}
+      baseline_(ThreadBaseline::of_init(init)),
+      files_(files) {}
 
 void Capturer::take_over(const JobState& job, const std::map<int, pid_t>& machine_ids) {
     for (const ProcessState& process : job.processes) {
@@ -86,7 +88,6 @@ void Capturer::take_over(const JobState& job, const std::map<int, pid_t>& machin
     for (const ObjectId object : objects_in(job))
         staging_.reserve_object(object);
     last_id_at_start_ = job.last_id;
-    files_.take_over(job.files);
     for (const MemoryFile& file : job.memory_files) {
         if (file.linked)
             files_.add_scratch(file.name);
@@ -148,10 +149,11 @@ ProcessState Capturer::describe_process(pid_t pid, Member& member) {
 
     const KeyedText status = status_of(tid);
     // Before the stub is mapped, which takes a call too.
-    baseline_.require_same_filters(status);
+    const std::uint32_t added_filters = tracer_.processes().at(pid).watched.filters;
+    baseline_.require_same_filters(status, added_filters);
     const Stub& stub = member.stub.emplace(member.space->read_mappings(tracer_.waiter(), task));
-    member.blanks =
-        capture_threads(tracer_.waiter(), member.tasks, status, stub, baseline_, process);
+    member.blanks = capture_threads(tracer_.waiter(), member.tasks, status, stub, baseline_,
+                                    added_filters, process);
     member.space->prepare_tracking(tracer_.waiter(), task, stub, tracking_);
     return process;
 }
@@ -193,15 +195,15 @@ void Capturer::add_family(JobState& job, const std::map<pid_t, std::size_t>& pla
     plan_family(job.processes);
 }
 
-void Capturer::describe(JobState& job, const std::set<std::string>& reopened,
-                        FilesToSync& to_sync) {
+std::map<int, pid_t> Capturer::describe(JobState& job) {
     gather_members();
-    files_.ledger.begin_cut();
+    files_.inventory.begin_cut();
     files_.in_memory.begin_cut();
     DescriptorCensus descriptors(outside_, files_, baseline_.depth,
                                  restored_semaphores_ || tracer_.may_have_semaphores(), outsiders_,
                                  job);
     std::map<pid_t, std::size_t> places;
+    std::map<int, pid_t> machine_ids;
     for (auto& [pid, member] : members_) {
         ProcessState process = describe_process(pid, member);
         const Tracee& thread = member.tasks[0]->thread;
@@ -211,9 +213,10 @@ void Capturer::describe(JobState& job, const std::set<std::string>& reopened,
         struct stat status {};
         checked(::stat(program.c_str(), &status), "examine the job's program");
         process.program =
-            files_.use_link(program, read_link(program), status, FileLedger::Access::mapped);
+            files_.use_link(program, read_link(program), status, Inventory::Access::mapped);
         member.space->describe(tracer_.waiter(), *member.tasks[0], *member.stub,
                                tracer_.processes().at(pid), files_, process);
+        machine_ids[process.id] = pid;
         places[pid] = job.processes.size();
         job.processes.push_back(std::move(process));
     }
@@ -221,8 +224,8 @@ void Capturer::describe(JobState& job, const std::set<std::string>& reopened,
     add_family(job, places);
     job.last_id = static_cast<int>((last_id_at_start_ + tracer_.births()) % (1 << 22));
     job.memory_files = files_.in_memory.finish_cut(staging_);
-    job.files = files_.ledger.finish_cut(reopened, staging_, to_sync);
     files_.end_cut();
+    return machine_ids;
 }
 
 std::uint64_t Capturer::stage(const JobState& job) {
@@ -235,7 +238,7 @@ std::uint64_t Capturer::stage(const JobState& job) {
         faults += member.space->stage(member.tasks[0]->thread, member.blanks,
                                       unchanged_[member.space->object()], staging_);
     files_.in_memory.stage(staging_);
-    files_.ledger.stage_copies(staging_);
+    files_.inventory.stage(staging_);
     // A process that has been killed meanwhile reads as empty. This throws for one.
     for (auto& [pid, member] : members_)
         static_cast<void>(member.tasks[0]->thread.blocked_signals());
@@ -246,7 +249,7 @@ void Capturer::forget() {
     for (auto& [key, space] : spaces_)
         space.forget();
     files_.in_memory.forget();
-    files_.ledger.forget_copies();
+    files_.inventory.forget_staged();
 }
 
 }  // namespace pecos::job

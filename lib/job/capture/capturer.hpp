@@ -11,9 +11,9 @@ namespace pecos::job {
 /// Reads all of a held job, from cut to cut.
 class Capturer {
 public:
-    Capturer(Tracer& tracer, const Outside& outside, Staging& staging, pid_t init);
+    Capturer(Tracer& tracer, const Outside& outside, Staging& staging, FileTracker& files,
+             pid_t init);
 
-    [[nodiscard]] JobFiles& files() { return files_; }
     [[nodiscard]] std::size_t namespace_depth() const { return baseline_.depth; }
     /// For a job that has just been restored from `job`, with these ids on the machine.
     void take_over(const JobState& job, const std::map<int, pid_t>& machine_ids);
@@ -23,8 +23,10 @@ public:
     /// As in Tracer::Hooks.
     void note_placed(const Tracee& thread, Range range);
 
-    /// Fills in all but the pages. If it throws, as for what cannot be restored, nothing is lost.
-    void describe(JobState& job, const std::set<std::string>& reopened, FilesToSync& to_sync);
+    /// Fills in all but the pages and the files outside the image, of which it tells the inventory.
+    /// Returns the machine's id for each of the job's own. If it throws, as for what cannot be
+    /// restored, nothing is lost.
+    std::map<int, pid_t> describe(JobState& job);
     /// Stages the pages, and returns how many faults it took to find them. If it throws, or they do
     /// not reach the image, forget() must follow.
     std::uint64_t stage(const JobState& job);

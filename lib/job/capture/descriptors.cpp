@@ -70,13 +70,13 @@ bool is_semaphore(const FileDescriptor& counter, const KeyedText& info) {
     return semaphore;
 }
 
-FileLedger::Access access_through(const OpenFile& open, const struct stat& status) {
-    using enum FileLedger::Access;
+Inventory::Access access_through(const OpenFile& open) {
+    using enum Inventory::Access;
     if ((open.flags & O_ACCMODE) == O_RDONLY)
         return read;
-    if ((open.flags & O_APPEND) != 0)
-        return appended;
-    return open.value == static_cast<std::uint64_t>(status.st_size) ? extended : written_anywhere;
+    if ((open.flags & O_ACCMODE) != O_WRONLY)
+        return updated;
+    return (open.flags & O_APPEND) != 0 ? appended : written;
 }
 
 }  // namespace
@@ -176,12 +176,12 @@ void DescriptorCensus::describe(const Seen& seen, OpenFile& open) {
 void DescriptorCensus::describe_regular(const Seen& seen, OpenFile& open) {
     constexpr long message_queue_magic = 0x19800202;
     struct statfs filesystem {};
-    if (!files_.ledger.find({seen.status.st_ino, open.path}) &&
+    if (!files_.inventory.find({seen.status.st_ino, open.path}) &&
         ::fstatfs(seen.file.get(), &filesystem) == 0 &&
         (filesystem.f_type == message_queue_magic || filesystem.f_type == SECRETMEM_MAGIC))
         refuse("it has a message queue or secret memory, {}", quote(open.path));
     const FileRef file = files_.use_link(seen.link(), std::exchange(open.path, {}), seen.status,
-                                         access_through(open, seen.status));
+                                         access_through(open));
     open.kind = file.in_memory ? Kind::memory_file : Kind::file;
     open.index = file.index;
 }

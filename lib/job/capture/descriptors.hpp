@@ -21,7 +21,7 @@ public:
           depth_(namespace_depth),
           may_have_semaphores_(may_have_semaphores),
           job_(job),
-          sockets_(outsiders) {}
+          sockets_(outsiders, files.inventory.written) {}
 
     /// `process` must have its id.
     void add_process(const Tracee& thread, ProcessState& process);

@@ -3,9 +3,9 @@
 
 #include <fcntl.h>
 #include <linux/magic.h>
+#include <sys/mman.h>
 #include <sys/vfs.h>
 #include <unistd.h>
-#include <filesystem>
 
 #include "job/trace/careful_open.hpp"
 #include "support/text.hpp"
@@ -18,14 +18,26 @@ SharedFile try_open_path(const std::string& path, const std::string& name) {
     return opened < 0 ? nullptr : std::make_shared<FileDescriptor>(opened, name);
 }
 
+}  // namespace
+
+JobFiles::JobFiles(FileTracker& tracker) : inventory(tracker.inventory()), tracker_(tracker) {
+    tracker.recorder().on_new_path = [this](const std::string& path) {
+        if (is_scratch_path(path))
+            add_scratch(path);
+    };
+}
+
 /// Only once it is known to be a plain file: opening a device may have effects.
-FileDescriptor open_to_read(const FileDescriptor& place) {
+FileDescriptor JobFiles::open_to_read(const FileDescriptor& place) {
     struct statfs filesystem {};
     ::fstatfs(place.get(), &filesystem);
     if (!S_ISREG(place.status().st_mode) || filesystem.f_type == SYSFS_MAGIC)
         refuse("it has mapped the device {}", quote(place.name()));
     if (filesystem.f_type == HUGETLBFS_MAGIC)
         refuse("it uses hugetlbfs pages");
+    Reached at{{}, {}, place.duplicate()};
+    if (FileDescriptor reader = tracker_.recorder().open_to_read(at))
+        return reader;
     try {
         return reopen_regardless(place, O_RDONLY);
     } catch (const Error&) {
@@ -36,25 +48,19 @@ FileDescriptor open_to_read(const FileDescriptor& place) {
     }
 }
 
-}  // namespace
-
 bool JobFiles::is_scratch_path(const std::string& path) {
-    const std::filesystem::path folder = std::filesystem::path(path).parent_path();
-    return folder == "/dev/shm" || folder.filename().string().starts_with("hsperfdata_");
+    const std::string folder = folder_of(path);
+    return folder == "/dev/shm" || name_of(folder).starts_with("hsperfdata_");
 }
 
-FileRef JobFiles::use(FileKey& key, FileLedger::Access access, bool is_shared_mapping,
+FileRef JobFiles::use(FileKey& key, dev_t device, Inventory::Access access, bool is_shared_mapping,
                       const std::function<SharedFile(const std::string&, bool)>& open) {
     bool deleted = strip_deleted(key.path, key.inode);
-    if (deleted && is_scratch_path(key.path)) {
-        // sem_open() maps a file under one name, and then gives it another.
-        for (const std::string& path : scratch_) {
-            if (struct stat other{};
-                ::lstat(path.c_str(), &other) == 0 && other.st_ino == key.inode) {
-                key.path = path;
-                deleted = false;
-            }
-        }
+    // sem_open() maps a file under one name, and then gives it another. So does O_TMPFILE.
+    if (const std::string other = deleted ? inventory.written.name_of_inode(device, key.inode) : "";
+        !other.empty()) {
+        key.path = other;
+        deleted = false;
     }
     // sem_open() fills a file before it maps it, and for a moment gives it two names.
     const bool is_semaphore = key.path.starts_with("/dev/shm/sem.") && scratch_.contains(key.path);
@@ -65,37 +71,40 @@ FileRef JobFiles::use(FileKey& key, FileLedger::Access access, bool is_shared_ma
         shared_scratch_.insert(key);
 
     if (!deleted && !shared_scratch_.contains(key))
-        return {false, ledger.use(key, access, [&] {
+        return {false, inventory.use(key, access, [&] {
                     const SharedFile place = open(key.path, false);
                     if (!place)
                         postpone("cannot find its file {}", quote(key.path));
                     return open_to_read(*place);
                 })};
 
-    const std::uint32_t index = in_memory.use(key, !deleted, [&]() -> SharedFile {
-        if (SharedFile known = ledger.find(key))
+    const std::uint32_t index = in_memory.use(key, device, !deleted, [&]() -> SharedFile {
+        if (SharedFile known = inventory.find(key))
             return known;
         const SharedFile place = open(key.path, deleted);
         return place ? std::make_shared<FileDescriptor>(open_to_read(*place)) : nullptr;
     });
-    if (deleted && access >= FileLedger::Access::appended && in_memory.has_a_name(key))
+    if (const SharedFile file = in_memory.find(key);
+        deleted && access >= Inventory::Access::appended &&
+        (file ? file->status().st_nlink > tracker_.own_links_to(*file)
+              : inventory.written.has_unknown_name(key.inode)))
         postpone("it writes to a file that was {}, and has another name now", quote(key.path));
     return {true, index};
 }
 
 FileRef JobFiles::use_link(const std::string& link, const std::string& target,
-                           const struct stat& status, FileLedger::Access access) {
+                           const struct stat& status, Inventory::Access access) {
     FileKey key{status.st_ino, target};
-    return use(key, access, false,
+    return use(key, status.st_dev, access, false,
                [&](const std::string& path, bool) { return try_open_path(link, path); });
 }
 
 FileRef JobFiles::use_mapping(const Tracee& thread, const MapsLine& mapping,
-                              FileLedger::Access access,
+                              Inventory::Access access,
                               const std::function<std::vector<Range>()>& parts) {
     FileKey key{mapping.inode, mapping.name};
-    const FileRef file =
-        use(key, access, mapping.shared, [&](const std::string& path, bool deleted) {
+    const FileRef file = use(
+        key, mapping.device, access, mapping.shared, [&](const std::string& path, bool deleted) {
             // Only root may follow these links.
             SharedFile place = try_open_path(
                 proc_path(thread.tid(), fmt::format("map_files/{:x}-{:x}", mapping.range.start,
@@ -107,22 +116,9 @@ FileRef JobFiles::use_mapping(const Tracee& thread, const MapsLine& mapping,
         });
     if (file.in_memory)
         in_memory.add_mapping(key, thread, mapping, parts);
+    else if (mapping.shared && (mapping.protection & PROT_WRITE) != 0)
+        inventory.add_writable_mapping(key, span_from(mapping.offset, mapping.range.size()));
     return file;
-}
-
-void JobFiles::take_over(const std::vector<FileState>& files) {
-    ledger.remember(files);
-    for (const FileState& file : files) {
-        const SharedFile place = file.is_output ? try_open_path(file.path, file.path) : nullptr;
-        if (!place)
-            continue;
-        try {
-            ledger.use({file.print.inode, file.path}, FileLedger::Access::extended,
-                       [&] { return open_to_read(*place); });
-        } catch (const Error&) {
-            // The job has closed it, and this resume was not given it.
-        }
-    }
 }
 
 void JobFiles::end_cut() {

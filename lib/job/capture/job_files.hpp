@@ -2,13 +2,17 @@
 #pragma once
 
 #include "job/capture/memory_files.hpp"
+#include "job/files/file_tracker.hpp"
 
 namespace pecos::job {
 
 /// Decides for each regular file of the job whether it stays outside the image or goes into it.
 class JobFiles {
 public:
-    FileLedger ledger;
+    explicit JobFiles(FileTracker& tracker);
+    JobFiles(const JobFiles&) = delete;
+
+    Inventory& inventory;
     MemoryFiles in_memory;
 
     /// Whether a file that the job makes there is memory with a name: POSIX shared memory or a
@@ -19,20 +23,21 @@ public:
 
     /// `link` is a descriptor's or the program's in /proc, and `target` what it reads as.
     FileRef use_link(const std::string& link, const std::string& target, const struct stat& status,
-                     FileLedger::Access access);
+                     Inventory::Access access);
     /// `parts` is as for MemoryFiles::add_mapping().
-    FileRef use_mapping(const Tracee& thread, const MapsLine& mapping, FileLedger::Access access,
+    FileRef use_mapping(const Tracee& thread, const MapsLine& mapping, Inventory::Access access,
                         const std::function<std::vector<Range>()>& parts);
     /// Forgets the scratch files that have been removed.
     void end_cut();
-    /// Those of the cut that has just been restored.
-    void take_over(const std::vector<FileState>& files);
 
 private:
     /// `open` returns an O_PATH descriptor, or null if the file is beyond reach.
-    FileRef use(FileKey& key, FileLedger::Access access, bool is_shared_mapping,
+    FileRef use(FileKey& key, dev_t device, Inventory::Access access, bool is_shared_mapping,
                 const std::function<SharedFile(const std::string& path, bool deleted)>& open);
 
+    FileDescriptor open_to_read(const FileDescriptor& place);
+
+    FileTracker& tracker_;
     std::set<std::string> scratch_;
     /// Scratch files that have been seen mapped.
     std::set<FileKey> shared_scratch_;

@@ -4,7 +4,6 @@
 #include <fcntl.h>
 #include <unistd.h>
 
-#include "job/capture/fingerprint.hpp"
 #include "support/units.hpp"
 
 namespace pecos::job {
@@ -39,9 +38,19 @@ void MemoryFiles::begin_cut() {
     }
 }
 
-std::uint32_t MemoryFiles::use(const FileKey& key, bool linked,
+std::uint32_t MemoryFiles::use(FileKey& key, dev_t device, bool linked,
                                const std::function<SharedFile()>& open) {
+    for (auto other = entries_.lower_bound({key.inode, ""});
+         other != entries_.end() && other->first.inode == key.inode && !entries_.contains(key);
+         ++other) {
+        const Entry& known = other->second;
+        if (!linked && !known.state.linked && known.index &&
+            (known.device == device ||
+             (known.file && device_in_maps(known.file->own_path()) == device)))
+            key = other->first;
+    }
     Entry& entry = entries_[key];
+    entry.device = device;
     if (!entry.file)
         entry.file = open();
     entry.state.name = key.path;
@@ -49,11 +58,6 @@ std::uint32_t MemoryFiles::use(const FileKey& key, bool linked,
     if (!entry.index)
         entry.index = used_++;
     return *entry.index;
-}
-
-bool MemoryFiles::has_a_name(const FileKey& key) const {
-    const SharedFile& file = entries_.at(key).file;
-    return file && file->status().st_nlink != 0;
 }
 
 void MemoryFiles::add_mapping(const FileKey& key, const Tracee& thread, const MapsLine& mapping,
@@ -117,8 +121,7 @@ void MemoryFiles::stage_from_file(Entry& entry, Staging& staging) {
     if (errno != ENXIO)
         fail_errno("cannot read {}", entry.state.name);
     staging.drop(entry.state.object, {done, everything.end});
-    entry.staged =
-        is_too_fresh_to_trust(status) ? std::nullopt : std::optional(fingerprint_of(status));
+    entry.staged = is_too_fresh_to_trust(status) ? std::nullopt : std::optional(facts_of(status));
 }
 
 void MemoryFiles::stage_from_windows(Entry& entry, Staging& staging) {

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: MIT
 #pragma once
 
-#include "job/capture/file_ledger.hpp"
+#include "job/files/inventory.hpp"
 
 namespace pecos::job {
 
@@ -12,8 +12,11 @@ public:
     void begin_cut();
     /// Returns its index in the cut's memory files. `open` may return null: an ordinary user can
     /// reach some of them only through their mappings.
-    std::uint32_t use(const FileKey& key, bool linked, const std::function<SharedFile()>& open);
-    [[nodiscard]] bool has_a_name(const FileKey& key) const;
+    /// `key` becomes that of the first name under which the file has been seen.
+    std::uint32_t use(FileKey& key, dev_t device, bool linked,
+                      const std::function<SharedFile()>& open);
+    /// Null if it can be reached only through its mappings.
+    [[nodiscard]] SharedFile find(const FileKey& key) const { return entries_.at(key).file; }
     /// `parts` are the addresses in it that may hold anything; it is called only if need be.
     void add_mapping(const FileKey& key, const Tracee& thread, const MapsLine& mapping,
                      const std::function<std::vector<Range>()>& parts);
@@ -31,8 +34,9 @@ private:
     struct Entry {
         MemoryFile state;
         SharedFile file;
+        dev_t device = 0;
         /// As it was when it was last staged, if that look can be trusted.
-        std::optional<Fingerprint> staged;
+        std::optional<FileFacts> staged;
         /// Whether anyone could write to it through a mapping, at the last cut.
         bool was_shared = false;
         /// In this cut.

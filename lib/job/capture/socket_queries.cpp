@@ -180,9 +180,13 @@ bool is_closed_but_sending(FileDescriptor& diagnostics, const std::string& local
 
 UnixDiagnosis diagnose_unix(FileDescriptor& diagnostics, std::uint32_t inode) {
     const std::string answer = ask_socket_diagnostics(
-        diagnostics,
-        bytes_of(unix_diag_req{
-            AF_UNIX, 0, 0, UINT32_MAX, inode, UDIAG_SHOW_PEER | UDIAG_SHOW_RQLEN, {~0U, ~0U}}));
+        diagnostics, bytes_of(unix_diag_req{AF_UNIX,
+                                            0,
+                                            0,
+                                            UINT32_MAX,
+                                            inode,
+                                            UDIAG_SHOW_PEER | UDIAG_SHOW_RQLEN | UDIAG_SHOW_VFS,
+                                            {~0U, ~0U}}));
     if (answer.empty())
         refuse("it has UNIX sockets, and this kernel lacks unix_diag");
 
@@ -195,6 +199,8 @@ UnixDiagnosis diagnose_unix(FileDescriptor& diagnostics, std::uint32_t inode) {
             found.peer = from_bytes<std::uint32_t>(value);
         else if (attribute.rta_type == UNIX_DIAG_RQLEN)
             found.backlog = static_cast<int>(from_bytes<unix_diag_rqlen>(value).udiag_wqueue);
+        else if (attribute.rta_type == UNIX_DIAG_VFS)
+            found.node = from_bytes<unix_diag_vfs>(value).udiag_vfs_ino;
         else if (attribute.rta_type == UNIX_DIAG_SHUTDOWN)
             found.shutdown = from_bytes<std::uint8_t>(value);
         reply.remove_prefix(std::clamp<std::size_t>(RTA_ALIGN(attribute.rta_len), 1, reply.size()));

@@ -29,6 +29,8 @@ struct UnixDiagnosis {
     int state = 0, backlog = 0, shutdown = 0;
     /// Its inode.
     std::uint32_t peer = 0;
+    /// The lower half of the inode of the node that it is bound to.
+    std::uint32_t node = 0;
 };
 /// `diagnostics` is a netlink socket, which is opened at its first use.
 UnixDiagnosis diagnose_unix(FileDescriptor& diagnostics, std::uint32_t inode);

@@ -9,6 +9,7 @@
 #include <set>
 
 #include "job/capture/socket_queries.hpp"
+#include "support/text.hpp"
 
 namespace pecos::job {
 namespace {
@@ -91,16 +92,20 @@ void SocketCensus::describe_unix(const FileDescriptor& socket, std::uint32_t ind
         postpone("datagrams wait in one of its sockets");
     }
 
-    constexpr std::size_t path_at = offsetof(sockaddr_un, sun_path);
-    if ((!is_connected || state.type == SOCK_DGRAM) && !state.local.empty() &&
-        state.local[path_at] != '\0') {
-        const std::string name = state.local.c_str() + path_at;
-        if (!name.starts_with('/'))
-            state.directory = read_link(proc_path(holder.tid(), "cwd"));
-        // A node that the job has removed gets none again.
-        struct stat node {};
-        if (::lstat((state.directory + "/" + name).c_str(), &node) == 0)
-            state.mode = node.st_mode;
+    if ((is_connected && state.type != SOCK_DGRAM) || state.bound_name().empty())
+        return;
+    if (!state.bound_name().starts_with('/'))
+        state.directory = read_link(proc_path(holder.tid(), "cwd"));
+    // The job may have renamed or removed its node, or may have been given the socket.
+    state.nodes = written_.names_of_socket(found.node);
+    if (const FileDescriptor node = open_place(AT_FDCWD, state.bound_path());
+        state.nodes.empty() && node && S_ISSOCK(node.status().st_mode) &&
+        static_cast<std::uint32_t>(node.status().st_ino) == found.node)
+        state.nodes = {path_of(node)};
+    if (struct stat node{}; !state.nodes.empty() && ::lstat(state.nodes[0].c_str(), &node) == 0) {
+        state.mode = node.st_mode;
+        if (node.st_nlink > state.nodes.size())
+            postpone("its socket {} has a name that is not known", quote(state.nodes[0]));
     }
 }
 

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: MIT
 #pragma once
 
+#include "job/files/written_files.hpp"
 #include "job/image/job_state.hpp"
 #include "job/trace/tracee.hpp"
 
@@ -14,7 +15,8 @@ public:
     using Outsiders = std::map<ino_t, SocketState>;
 
     /// Brings `outsiders` up to date in link_peers().
-    explicit SocketCensus(Outsiders& outsiders) : known_outsiders_(outsiders) {}
+    SocketCensus(Outsiders& outsiders, const WrittenFiles& written)
+        : known_outsiders_(outsiders), written_(written) {}
 
     /// `index` is its place in the job's open files.
     SocketState add(const FileDescriptor& socket, ino_t inode, std::uint32_t index,
@@ -40,6 +42,7 @@ private:
     void require_tcp_at_rest(const std::vector<OpenFile>& files);
 
     Outsiders& known_outsiders_;
+    const WrittenFiles& written_;
     Outsiders outsiders_;
     FileDescriptor diagnostics_;
     std::vector<Connection> connections_;

@@ -105,7 +105,6 @@ private:
 /// What can be read from outside.
 ThreadState read_thread(Task& task, const KeyedText& status, const ThreadBaseline& baseline,
                         std::vector<Range>& blanks) {
-    baseline.require_same_filters(status);
     if (!status.value("x86_Thread_features").empty())
         refuse("it uses a shadow stack");
 
@@ -157,8 +156,8 @@ ThreadBaseline ThreadBaseline::of_init(pid_t init) {
             affinity_of(init)};
 }
 
-void ThreadBaseline::require_same_filters(const KeyedText& status) const {
-    if (status.number("Seccomp_filters") != seccomp_filters)
+void ThreadBaseline::require_same_filters(const KeyedText& status, std::uint32_t added) const {
+    if (status.number("Seccomp_filters") != seccomp_filters + added)
         refuse("it has a seccomp filter of its own");
 }
 
@@ -180,13 +179,15 @@ Credentials credentials_in(const KeyedText& status) {
 
 std::vector<Range> capture_threads(Waiter& waiter, std::span<Task* const> tasks,
                                    const KeyedText& first_status, const Stub& stub,
-                                   const ThreadBaseline& baseline, ProcessState& process) {
+                                   const ThreadBaseline& baseline, std::uint32_t added_filters,
+                                   ProcessState& process) {
     std::vector<Range> blanks;
     std::map<pid_t, int> job_ids;
     for (Task* task : tasks) {
         const pid_t tid = task->thread.tid();
-        process.threads.push_back(
-            read_thread(*task, task == tasks[0] ? first_status : status_of(tid), baseline, blanks));
+        const KeyedText& status = task == tasks[0] ? first_status : status_of(tid);
+        baseline.require_same_filters(status, added_filters);
+        process.threads.push_back(read_thread(*task, status, baseline, blanks));
         job_ids[tid] = process.threads.back().id;
     }
     process.umask = first_status.number("Umask", 8);

@@ -2,24 +2,43 @@
 // What a job's descriptors and mappings lead to, as it is stored.
 #pragma once
 
+#include <compare>
+
 #include "job/image/process_state.hpp"
 
 namespace pecos::job {
 
-/// Tells whether a file still holds what it held.
-struct Fingerprint {
-    static constexpr std::uint64_t block_size = std::uint64_t{1} << 20;
+/// Tells a file from every other, whatever its names, and also after a boot.
+struct FileId {
+    std::uint64_t inode = 0;
+    /// Differs between filesystems, and between files that have had the same inode in turn.
+    std::uint64_t stamp = 0;
 
+    auto operator<=>(const FileId&) const = default;
+    auto fields() { return std::tie(inode, stamp); }
+};
+
+/// Of a file's bytes from `from` on: sums of the hashes of its blocks, as docs/format.md has it.
+struct Digest {
+    std::uint64_t from = 0, whole_blocks = 0, tail = 0;
+
+    bool operator==(const Digest&) const = default;
+    auto fields() { return std::tie(from, whole_blocks, tail); }
+};
+
+/// What stat() said of a file.
+struct FileFacts {
     std::uint64_t inode = 0;
     std::uint32_t owner = 0;
     std::uint64_t size = 0;
     std::int64_t modified_ns = 0, changed_ns = 0;
-    /// A CRC32C of each block from `first_block` to the end, or none at all.
-    std::uint64_t first_block = 0;
-    std::vector<std::uint32_t> checksums;
+    /// Only in format 1: a CRC32C of each MiB from the one with this index on.
+    std::uint64_t first_checksum = 0;
+    std::vector<std::uint32_t> checksums = {};
 
+    bool operator==(const FileFacts&) const = default;
     auto fields() {
-        return std::tie(inode, owner, size, modified_ns, changed_ns, first_block, checksums);
+        return std::tie(inode, owner, size, modified_ns, changed_ns, first_checksum, checksums);
     }
 };
 
@@ -30,21 +49,33 @@ struct FileState {
         /// A program, a library or other file that is mapped and not written.
         mapped,
         written,
-        /// These two are only in the journal: the job has made it, or removed or renamed it.
+        /// These two are only in the journal of format 1: the job has made it, or taken it away.
         created,
         removed,
     };
 
     std::string path;
     Use use{};
-    Fingerprint print;
-    /// All its bytes, if the image has them too.
+    FileFacts facts;
+    /// Has the bytes in `stored_to`, or all those of a small output.
     ObjectId copy = 0;
     /// The job was started with > to it. It counts among the job's files even once it is closed,
     /// since the same line again would empty it.
     bool is_output = false;
+    std::uint64_t stamp = 0;
+    /// Leaves out `stored_to`. Format 1 has neither this nor the stamp.
+    std::optional<Digest> digest = {};
+    /// What the job can change through shared mappings, in whole pages.
+    std::vector<Range> stored_to = {};
+    /// The job has done nothing but add to its end.
+    bool is_log = false;
+    bool is_made_by_job = false;
 
-    auto fields() { return std::tie(path, use, print, copy, is_output); }
+    [[nodiscard]] FileId id() const { return {facts.inode, stamp}; }
+    auto fields() {
+        return std::tie(path, use, facts, copy, is_output, stamp, digest, stored_to, is_log,
+                        is_made_by_job);
+    }
 };
 
 /// A file whose bytes are in the image: shared memory, or one that has been unlinked.
@@ -103,10 +134,15 @@ struct SocketState {
     std::vector<std::string> messages;
     bool sends_no_more = false, receives_no_more = false;
     std::vector<SocketOption> options;
+    /// The paths that its node has now. Format 1 has only the one that `local` gives.
+    std::vector<std::string> nodes;
 
+    /// Empty unless it was bound to a name in a filesystem.
+    [[nodiscard]] std::string bound_name() const;
+    [[nodiscard]] std::string bound_path() const;
     auto fields() {
         return std::tie(family, type, protocol, phase, local, remote, directory, mode, backlog,
-                        peer, messages, sends_no_more, receives_no_more, options);
+                        peer, messages, sends_no_more, receives_no_more, options, nodes);
     }
 };
 

@@ -8,7 +8,7 @@ namespace pecos::job {
 namespace {
 
 constexpr std::string_view image_magic = "PECOSJB\n";
-constexpr std::uint32_t image_version = 1;
+constexpr std::uint32_t image_version = 2;
 constexpr std::size_t header_body_at = 16;
 constexpr std::size_t header_checksum_at = page_size - sizeof(std::uint32_t);
 
@@ -48,7 +48,7 @@ Image::Header Image::decode_header(std::string_view page) {
             checksum_of(page.data(), header_checksum_at))
         fail_damaged_image("the first page");
     if (const auto version = from_bytes<std::uint32_t>(page.substr(image_magic.size()));
-        version != image_version)
+        version == 0 || version > image_version)
         fail(ErrorKind::unsupported, "its image has format {}, and this pecos reads up to {}",
              version, image_version);
     Decoder(page.substr(header_body_at)).get(header);
@@ -205,14 +205,13 @@ std::vector<ImagePage> Image::put(std::span<const ImagePage> pages) {
     return unchanged;
 }
 
-void Image::write_stream(ObjectId object, std::string_view bytes, std::uint64_t from) {
-    from -= from % page_size;
-    std::string padded(bytes.substr(from));
+void Image::write_stream(ObjectId object, std::string_view bytes) {
+    std::string padded(bytes);
     padded.resize((padded.size() + page_size - 1) / page_size * page_size);
     std::vector<ImagePage> pages;
     for (std::uint64_t at = 0; at < padded.size(); at += page_size)
-        pages.push_back({object, false, from + at, reinterpret_cast<std::byte*>(&padded[at])});
-    drop(object, {from + padded.size(), everything.end});
+        pages.push_back({object, false, at, reinterpret_cast<std::byte*>(&padded[at])});
+    drop(object, {padded.size(), everything.end});
     put(pages);
 }
 
@@ -230,13 +229,8 @@ std::string Image::read_stream(ObjectId object, std::uint64_t size) const {
 void Image::set_state(const std::string& state) {
     journal_.clear();
     drop(journal_object, everything);
-    write_stream(state_object, state, 0);
+    write_stream(state_object, state);
     header_.state_size = state.size();
-}
-
-void Image::append_to_journal(const std::string& entries) {
-    journal_ += entries;
-    write_stream(journal_object, journal_, journal_.size() - entries.size());
 }
 
 std::uint64_t Image::commit(const Summary& summary) {
@@ -244,7 +238,7 @@ std::uint64_t Image::commit(const Summary& summary) {
     header_.summary = summary;
     header_.summary.bytes = (std::uint64_t{groups_} * group_slots - free_slots_.size()) * page_size;
     for (std::string* text :
-         {&header_.summary.command, &header_.summary.refusal, &header_.summary.journal_gap})
+         {&header_.summary.command, &header_.summary.refusal, &header_.summary.file_gap})
         text->resize(std::min<std::size_t>(text->size(), 1024));
 
     Encoder encoder;
@@ -264,7 +258,7 @@ std::uint64_t Image::commit(const Summary& summary) {
     return (std::exchange(pages_written_, 0) + writes.size()) * page_size;
 }
 
-void Image::read_pages(ObjectId object, const VisitPages& visit) const {
+void Image::read_pages(ObjectId object, const VisitPages& visit, Range range) const {
     // Short enough to stay in the cache between being read, checked and used.
     constexpr std::uint32_t longest_run = 64;
     struct Run {
@@ -272,7 +266,7 @@ void Image::read_pages(ObjectId object, const VisitPages& visit) const {
         std::uint32_t slot, pages;
     };
     std::vector<Run> runs;
-    index_.for_each(object, everything, [&](std::uint64_t offset, std::uint32_t slot) {
+    index_.for_each(object, range, [&](std::uint64_t offset, std::uint32_t slot) {
         if (!runs.empty() && slot % longest_run != 0 &&
             slot == runs.back().slot + runs.back().pages &&
             offset == runs.back().offset + runs.back().pages * page_size)

@@ -37,13 +37,14 @@ public:
     [[nodiscard]] std::string state() const {
         return read_stream(state_object, header_.state_size);
     }
+    /// Only an image of format 1 has one.
     [[nodiscard]] const std::string& journal() const { return journal_; }
     [[nodiscard]] ObjectId unused_object() const;
     [[nodiscard]] bool has_pages(ObjectId object, Range range) const;
 
     using VisitPages = std::function<void(std::uint64_t offset, std::span<const std::byte>)>;
     /// Checks each page. With many pages, `visit` is called from several threads.
-    void read_pages(ObjectId object, const VisitPages& visit) const;
+    void read_pages(ObjectId object, const VisitPages& visit, Range range = everything) const;
 
     void drop(ObjectId object, Range range);
     void drop_objects_but(const std::set<ObjectId>& live);
@@ -55,7 +56,6 @@ public:
     }
     /// This also empties the journal.
     void set_state(const std::string& state);
-    void append_to_journal(const std::string& entries);
 
     [[nodiscard]] bool has_changes() const { return !changed_tables_.empty(); }
     /// Returns how many bytes were written for it.
@@ -95,7 +95,7 @@ private:
     void make_room(std::size_t slots);
     void set_entry(std::uint32_t slot, const Entry& entry);
     [[nodiscard]] std::string read_stream(ObjectId object, std::uint64_t size) const;
-    void write_stream(ObjectId object, std::string_view bytes, std::uint64_t from);
+    void write_stream(ObjectId object, std::string_view bytes);
 
     Volume& volume_;
     Header header_;

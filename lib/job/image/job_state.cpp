@@ -1,11 +1,15 @@
 // SPDX-License-Identifier: MIT
 #include "job/image/job_state.hpp"
 
+#include <sys/socket.h>
+#include <sys/stat.h>
+#include <sys/un.h>
 #include <climits>
 #include <set>
 
 #include "job/image/page_index.hpp"
 #include "support/text.hpp"
+#include "support/units.hpp"
 
 namespace pecos::job {
 namespace {
@@ -18,10 +22,18 @@ void check_file_ref(const JobState& job, const FileRef& file) {
 
 void check_file_state(const FileState& file) {
     require(file.path.starts_with('/') && file.use <= FileState::Use::removed);
-    const Fingerprint& print = file.print;
-    require(print.size <= INT64_MAX);
-    const std::uint64_t blocks = (print.size + print.block_size - 1) / print.block_size;
-    require(print.first_block <= blocks && print.checksums.size() == blocks - print.first_block);
+    const FileFacts& facts = file.facts;
+    require(facts.size <= INT64_MAX);
+    if (file.digest) {
+        require(file.digest->from <= whole_pages(facts.size) && file.digest->from % page_size == 0);
+    } else {
+        const std::uint64_t blocks = (facts.size + MiB - 1) / MiB;
+        require(facts.first_checksum <= blocks &&
+                facts.checksums.size() == blocks - facts.first_checksum);
+    }
+    for (const Range range : file.stored_to)
+        require(range.start < range.end && range.end <= whole_pages(facts.size) &&
+                (range.start | range.end) % page_size == 0);
 }
 
 void check_process(const JobState& job, const ProcessState& process, std::set<int>& ids) {
@@ -65,7 +77,24 @@ void check_open_file(const JobState& job, const OpenFile& file) {
                 job.open_files[*file.socket->peer].socket);
 }
 
+void complete_nodes(SocketState& socket) {
+    if (socket.nodes.empty() && S_ISSOCK(socket.mode) && !socket.bound_name().empty())
+        socket.nodes = {socket.bound_path()};
+    for (const std::string& path : socket.nodes)
+        require(path.starts_with('/'));
+}
+
 }  // namespace
+
+std::string SocketState::bound_name() const {
+    constexpr std::size_t name_at = offsetof(sockaddr_un, sun_path);
+    return family == AF_UNIX && local.size() > name_at ? local.c_str() + name_at : "";
+}
+
+std::string SocketState::bound_path() const {
+    const std::string name = bound_name();
+    return name.starts_with('/') ? name : directory + "/" + name;
+}
 
 std::string describe_command(const std::vector<std::string>& command) {
     std::string line;
@@ -96,17 +125,16 @@ JobState decode_state(std::string_view bytes) {
     std::set<int> ids;
     for (const ProcessState& process : job.processes)
         check_process(job, process, ids);
-    for (const OpenFile& file : job.open_files)
+    for (OpenFile& file : job.open_files) {
         check_open_file(job, file);
+        if (file.socket)
+            complete_nodes(*file.socket);
+    }
     for (const FileState& file : job.files)
         check_file_state(file);
+    for (const FileState& file : job.closed_files)
+        check_file_state(file);
     return job;
-}
-
-std::string encode_journal_entry(const FileState& entry) {
-    Encoder encoder;
-    encoder.put(entry);
-    return encoder.take();
 }
 
 std::vector<FileState> decode_journal(std::string_view bytes) {

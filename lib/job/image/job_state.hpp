@@ -71,11 +71,13 @@ struct JobState {
     std::vector<InputState> inputs;
     /// Standard output and standard error.
     std::array<HeldState, 2> held;
+    /// The latest of those that it has written and no longer has open.
+    std::vector<FileState> closed_files;
 
     auto fields() {
         return std::tie(command, fixed_epoch_ns, hold_output, machine, processes, last_id,
-                        exit_status, open_files, files, memory_files, pipes, terminal, inputs,
-                        held);
+                        exit_status, open_files, files, memory_files, pipes, terminal, inputs, held,
+                        closed_files);
     }
 };
 
@@ -84,6 +86,17 @@ struct Clocks {
     std::int64_t monotonic_ns = 0, boot_ns = 0, wall_ns = 0;
 
     auto fields() { return std::tie(monotonic_ns, boot_ns, wall_ns); }
+};
+
+/// Where the record is of what the job did to files after the cut.
+struct UndoState {
+    /// Both are empty until there has been something to record.
+    std::string folder;
+    std::uint64_t token = 0;
+    /// The first that belongs to this cut.
+    std::uint64_t segment = 0;
+
+    auto fields() { return std::tie(folder, token, segment); }
 };
 
 /// What can be told of a job from its first page alone. It also changes between cuts.
@@ -97,23 +110,26 @@ struct Summary {
     bool idle = false;
     /// How much of standard output and standard error has been passed on.
     std::array<std::uint64_t, 2> released{};
-    /// Why the journal lacks some of what the job did to files after the cut, if it does.
-    std::string journal_gap;
+    /// Why something that the job did to files after the cut cannot be undone, if that is so.
+    std::string file_gap;
 
     /// For telling when the last run is gone. Ids are those of the machine.
     std::string boot_id;
     int pid = 0, supervisor = 0, init = 0;
     std::uint64_t init_start_ticks = 0;
 
-    /// The rest is only for people.
+    /// These are only for people.
     std::string command, refusal;
     std::uint64_t bytes = 0;
     std::int64_t epoch_ns = 0, pause_ns = 0, pause_mean_ns = 0, overhead_ppm = 0;
+    std::uint64_t forgotten_files = 0;
+
+    UndoState undo;
 
     auto fields() {
-        return std::tie(epoch, cut, clock_lease_ns, idle, released, journal_gap, boot_id, pid,
+        return std::tie(epoch, cut, clock_lease_ns, idle, released, file_gap, boot_id, pid,
                         supervisor, init, init_start_ticks, command, refusal, bytes, epoch_ns,
-                        pause_ns, pause_mean_ns, overhead_ppm);
+                        pause_ns, pause_mean_ns, overhead_ppm, forgotten_files, undo);
     }
 };
 
@@ -124,8 +140,7 @@ std::string encode_state(const JobState& state, bool with_countdowns = true);
 /// Throws unless every index and range in it is sound.
 JobState decode_state(std::string_view bytes);
 
-/// The journal is such entries, one after another.
-std::string encode_journal_entry(const FileState& entry);
+/// Of format 1, which noted there the files that the job touched after the cut.
 std::vector<FileState> decode_journal(std::string_view bytes);
 
 }  // namespace pecos::job

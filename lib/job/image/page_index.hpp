@@ -12,12 +12,6 @@ namespace pecos::job {
 
 inline constexpr std::uint64_t page_size = 4096;
 
-/// Addresses, or offsets in a file.
-struct Range {
-    std::uint64_t start = 0, end = 0;
-
-    [[nodiscard]] std::uint64_t size() const { return end - start; }
-};
 inline constexpr Range everything{0, ~(page_size - 1)};
 
 /// A standard CRC32C, which goes on from the checksum of the bytes before.

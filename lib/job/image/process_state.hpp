@@ -9,6 +9,14 @@ namespace pecos::job {
 /// Names a set of pages in the image.
 using ObjectId = std::uint32_t;
 
+/// Addresses, or offsets in a file.
+struct Range {
+    std::uint64_t start = 0, end = 0;
+
+    [[nodiscard]] std::uint64_t size() const { return end - start; }
+    auto fields() { return std::tie(start, end); }
+};
+
 /// The job's init, which is ours. As a group or session, 0 is the one that pecos runs in.
 inline constexpr int init_pid = 1;
 inline constexpr int first_pid = 2;

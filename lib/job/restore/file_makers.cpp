@@ -71,7 +71,7 @@ FileDescriptor restore_memory_file(const MemoryFile& file, int root, const Image
     return file.name.starts_with("/memfd:") ? std::move(made) : made.reopen(O_PATH);
 }
 
-Ends restore_pipe(const PipeState& pipe, const FileRollback& rollback) {
+Ends restore_pipe(const PipeState& pipe, const Accepts& accepts) {
     Ends ends;
     if (pipe.path.empty()) {
         ends = make_pipe(O_NONBLOCK);
@@ -80,7 +80,7 @@ Ends restore_pipe(const PipeState& pipe, const FileRollback& rollback) {
         if (!place || !S_ISFIFO(place.status().st_mode))
             fail(ErrorKind::not_found, "the FIFO {} is gone", quote(pipe.path));
         ends[O_RDONLY] = place.reopen(O_RDONLY | O_NONBLOCK);
-        if (pipe.awaits_outsider && !has_writer(ends[O_RDONLY]) && !rollback.accepts(pipe.path))
+        if (pipe.awaits_outsider && !has_writer(ends[O_RDONLY]) && !accepts(pipe.path))
             fail(ErrorKind::failed,
                  "the FIFO {} has lost its writer\n"
                  "       start one for the rest, or let it end there with --accept FILE",

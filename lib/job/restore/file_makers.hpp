@@ -2,7 +2,8 @@
 // Makes each kind of open file again, apart from sockets. `root` stands for "/".
 #pragma once
 
-#include "job/restore/file_rollback.hpp"
+#include "job/files/aside.hpp"
+#include "job/image/image.hpp"
 #include "job/restore/socket_maker.hpp"
 #include "job/restore/time_away.hpp"
 
@@ -13,8 +14,11 @@ int flags_to_open(const OpenFile& file);
 FileDescriptor restore_memory_file(const MemoryFile& file, int root, const Image& image,
                                    Aside& aside);
 
+/// Whether the user lets the job go on although that file has changed.
+using Accepts = std::function<bool(const std::string& path)>;
+
 /// With both ends open, so that opening it again waits for neither.
-Ends restore_pipe(const PipeState& pipe, const FileRollback& rollback);
+Ends restore_pipe(const PipeState& pipe, const Accepts& accepts);
 
 /// Only an end that comes from pipe() itself lacks the kernel's O_LARGEFILE.
 FileDescriptor pipe_end(const OpenFile& file, const Ends& ends);

@@ -5,16 +5,14 @@
 #include <sys/inotify.h>
 #include <sys/signalfd.h>
 
-#include "job/restore/file_makers.hpp"
 #include "job/trace/careful_open.hpp"
 #include "support/text.hpp"
 
 namespace pecos::job {
 
 OpenedFiles::OpenedFiles(const JobState& job, FileDescriptor root, const Image& image,
-                         const FileRollback& rollback, Aside& aside, const TimeAway& away,
-                         const Say& say)
-    : job_(job), root_(std::move(root)), rollback_(rollback), open_(job.open_files.size()) {
+                         const Accepts& accepts, Aside& aside, const TimeAway& away, const Say& say)
+    : job_(job), root_(std::move(root)), open_(job.open_files.size()) {
     for (const ProcessState& process : job.processes) {
         if (!process.descriptors.empty())
             lowest_ = std::max(lowest_, process.descriptors.back().number + 1);
@@ -25,13 +23,13 @@ OpenedFiles::OpenedFiles(const JobState& job, FileDescriptor root, const Image& 
     std::vector<Ends> pipes;
     pipes.reserve(job.pipes.size());
     for (const PipeState& pipe : job.pipes)
-        pipes.push_back(restore_pipe(pipe, rollback));
+        pipes.push_back(restore_pipe(pipe, accepts));
 
     std::set<int> own_outputs;
     for (std::size_t i = 0; i < open_.size(); ++i) {
         const OpenFile& file = job.open_files[i];
         if (file.kind == OpenFile::Kind::file) {
-            open_[i] = take_own_output(file, rollback.file(file.index), own_outputs);
+            open_[i] = take_own_output(file, place_of(file.index), own_outputs);
             if (open_[i])
                 shared_offsets_.push_back(i);
         }
@@ -88,14 +86,18 @@ FileDescriptor OpenedFiles::reopen(const OpenFile& file, const std::vector<Ends>
     }
 }
 
+FileDescriptor OpenedFiles::place_of(std::uint32_t file) const {
+    const FileState& state = job_.files.at(file);
+    FileDescriptor place = open_exactly(state.path, O_PATH, 0, root_.get());
+    if (!place || look_at(place).id != state.id())
+        fail(ErrorKind::failed, "{} has just been replaced", quote(state.path));
+    return place;
+}
+
 FileDescriptor OpenedFiles::open_again(const FileRef& file, int flags) const {
     if (file.in_memory)
         return reopen_regardless(memory_files_.at(file.index), flags);
-    const std::string& path = job_.files.at(file.index).path;
-    const FileDescriptor place = open_exactly(path, O_PATH, 0, root_.get());
-    if (!leads_to(place.get(), rollback_.file(file.index).status()))
-        fail(ErrorKind::failed, "{} has just been replaced", quote(path));
-    return reopen_regardless(place, flags);
+    return reopen_regardless(place_of(file.index), flags);
 }
 
 FileDescriptor OpenedFiles::lift(const FileDescriptor& file) const {

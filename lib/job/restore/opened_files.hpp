@@ -1,9 +1,7 @@
 // SPDX-License-Identifier: MIT
 #pragma once
 
-#include "job/restore/file_rollback.hpp"
-#include "job/restore/socket_maker.hpp"
-#include "job/restore/time_away.hpp"
+#include "job/restore/file_makers.hpp"
 
 namespace pecos::job {
 
@@ -14,7 +12,7 @@ public:
     /// They are opened under `root`, the job's own: a link or rename cannot go from one mount
     /// namespace to another.
     OpenedFiles(const JobState& job, FileDescriptor root, const Image& image,
-                const FileRollback& rollback, Aside& aside, const TimeAway& away, const Say& say);
+                const Accepts& accepts, Aside& aside, const TimeAway& away, const Say& say);
 
     /// -1 for those that only the job's own processes can open.
     [[nodiscard]] int open_file(std::uint32_t index) const { return open_.at(index).get(); }
@@ -27,6 +25,7 @@ public:
     void move_shared_offsets() const;
 
 private:
+    [[nodiscard]] FileDescriptor place_of(std::uint32_t file) const;
     [[nodiscard]] FileDescriptor open_again(const FileRef& file, int flags) const;
     [[nodiscard]] bool maps_for_writing(const FileRef& file, bool shared) const;
     [[nodiscard]] FileDescriptor lift(const FileDescriptor& file) const;
@@ -36,7 +35,6 @@ private:
 
     const JobState& job_;
     FileDescriptor root_;
-    const FileRollback& rollback_;
     int lowest_ = 3;
     std::vector<FileDescriptor> memory_files_;
     std::vector<FileDescriptor> open_;

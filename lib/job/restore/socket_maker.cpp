@@ -9,6 +9,7 @@
 #include <unistd.h>
 
 #include "job/capture/socket_queries.hpp"
+#include "job/restore/socket_nodes.hpp"
 #include "job/trace/procfs.hpp"
 #include "support/text.hpp"
 
@@ -54,28 +55,6 @@ void set_options(const FileDescriptor& socket, const SocketState& state) {
     }
 }
 
-/// The name is relative to the job's folder, and the last run has left its node behind.
-void bind_to_node(const FileDescriptor& socket, const SocketState& state) {
-    const auto here = FileDescriptor::open(".", O_PATH);
-    if (!state.directory.empty() && ::chdir(state.directory.c_str()) != 0)
-        fail_errno("cannot enter {}", state.directory);
-    const std::string name = unix_name_in(state.local);
-    const FileDescriptor probe(::socket(AF_UNIX, state.type | SOCK_NONBLOCK, 0), "a socket");
-    struct stat node {};
-    if (::lstat(name.c_str(), &node) == 0 && S_ISSOCK(node.st_mode) &&
-        ::connect(probe.get(), as_address(state.local), state.local.size()) != 0 &&
-        errno == ECONNREFUSED)
-        ::unlink(name.c_str());
-
-    const mode_t usual = ::umask(~state.mode & 0777);
-    const int bound = ::bind(socket.get(), as_address(state.local), state.local.size());
-    const int code = errno;
-    ::umask(usual);
-    checked(::fchdir(here.get()), "return to the working folder");
-    if (bound != 0)
-        throw system_error(code, "cannot take " + describe_address(state) + " again");
-}
-
 /// Whether TCP connections hold the port that no process has any more. They last a minute at most.
 bool is_held_by_closed_connections(const SocketState& state) {
     const std::string port =
@@ -96,11 +75,8 @@ bool is_held_by_closed_connections(const SocketState& state) {
 }
 
 void bind_socket(const FileDescriptor& socket, const SocketState& state, const Say& say) {
-    if (state.family == AF_UNIX && !unix_name_in(state.local).starts_with('\0')) {
-        if (state.mode != 0)
-            bind_to_node(socket, state);
-        return;
-    }
+    if (!state.bound_name().empty())
+        return bind_to_nodes(socket, state);
     const int reuses = number_option(socket, SO_REUSEADDR);
     set_number(socket, SO_REUSEADDR, reuses != 0 || state.type == SOCK_STREAM);
     for (int seconds = 0; ::bind(socket.get(), as_address(state.local), state.local.size()) != 0;

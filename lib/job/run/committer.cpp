@@ -1,68 +1,18 @@
 // SPDX-License-Identifier: MIT
 #include "job/run/committer.hpp"
 
-#include <fcntl.h>
 #include <sched.h>
 #include <sys/eventfd.h>
 #include <unistd.h>
-#include <filesystem>
 
 namespace pecos::job {
 namespace {
 
 constexpr std::int64_t second_ns = 1'000'000'000;
 
-/// Some things cannot be synced, and have nothing to lose.
-void require_synced(int result, const std::string& name) {
-    if (result != 0 && errno != EINVAL && errno != EROFS)
-        fail_errno("cannot sync {}", name);
-}
-
-FileDescriptor open_to_sync(const std::string& path) {
-    struct stat status {};
-    if (::lstat(path.c_str(), &status) != 0 ||
-        !(S_ISREG(status.st_mode) || S_ISDIR(status.st_mode)))
-        return {};
-    const int opened = ::open(path.c_str(), O_RDONLY | O_NONBLOCK | O_NOFOLLOW | O_CLOEXEC);
-    // We may not read it, as with a folder for dropping things in.
-    if (opened < 0 && errno == EACCES)
-        ::sync();
-    return opened < 0 ? FileDescriptor() : FileDescriptor(opened, path);
-}
-
-void sync_filesystems_of(const std::set<std::string>& paths) {
-    std::set<dev_t> synced;
-    for (std::filesystem::path path : paths) {
-        FileDescriptor nearest;
-        for (; !nearest && path.has_relative_path(); path = path.parent_path())
-            nearest = open_to_sync(path);
-        if (!nearest)
-            nearest = open_to_sync("/");
-        if (nearest && synced.insert(nearest.status().st_dev).second)
-            require_synced(::syncfs(nearest.get()), nearest.name());
-    }
-}
-
 }  // namespace
 
-void Committer::sync(FilesToSync& files) {
-    for (const SharedFile& file : files.open)
-        require_synced(::fdatasync(file->get()), file->name());
-    if (files.whole_filesystems) {
-        sync_filesystems_of(files.paths);
-    } else {
-        std::set<std::string> all = files.paths;
-        for (const std::filesystem::path path : files.paths)
-            all.insert(path.parent_path());
-        for (const std::string& path : all) {
-            if (const FileDescriptor file = open_to_sync(path))
-                require_synced(::fsync(file.get()), path);
-        }
-    }
-    files = {};
-}
-
-Committer::Committer(Image& image, Staging& staging, FilesToSync& to_sync)
+Committer::Committer(Image& image, Staging& staging, SyncList& to_sync)
     : image_(image),
       staging_(staging),
       to_sync_(to_sync),
@@ -127,7 +77,7 @@ void Committer::work() {
 
 Committer::Result Committer::persist(Cut& cut) {
     try {
-        sync(to_sync_);
+        to_sync_.sync();
     } catch (const Error& error) {
         // The kernel reports a lost write only once.
         breakdown_ = error;
@@ -138,7 +88,8 @@ Committer::Result Committer::persist(Cut& cut) {
 
     Summary& summary = cut.summary;
     std::string essence = encode_state(cut.state, false);
-    const bool changed = image_.has_changes() || essence != essence_ || !image_.journal().empty();
+    const bool changed = image_.has_changes() || essence != essence_ || cut.has_touched_files ||
+                         !image_.journal().empty() || !stored.file_gap.empty();
     const std::int64_t now = summary.cut.monotonic_ns;
     const std::int64_t reach = 2 * summary.epoch_ns + second_ns;
     Result result;
@@ -154,7 +105,6 @@ Committer::Result Committer::persist(Cut& cut) {
         result.bytes_written = image_.commit(summary);
         result.new_pages =
             (std::max(image_.summary().bytes, stored.bytes) - stored.bytes) / page_size;
-        result.files = std::move(cut.state.files);
         essence_ = std::move(essence);
     }
     result.tally = staging_.end_cut();
@@ -174,12 +124,10 @@ void Committer::discard() {
         roll_back();
 }
 
-void Committer::amend(const Summary& summary, const std::string& journal_entries) {
+void Committer::amend(const Summary& summary) {
     if (image_.is_empty())
         return;
     try {
-        if (!journal_entries.empty())
-            image_.append_to_journal(journal_entries);
         image_.commit(summary);
     } catch (const Error&) {
         roll_back();

@@ -4,7 +4,8 @@
 #include <condition_variable>
 #include <thread>
 
-#include "job/capture/file_ledger.hpp"
+#include "job/capture/staging.hpp"
+#include "job/files/durability.hpp"
 
 namespace pecos::job {
 
@@ -18,17 +19,17 @@ public:
         Summary summary;
         /// To be stored even if nothing has changed.
         bool forced = false;
+        /// Files have been changed, if only to end up as they were.
+        bool has_touched_files = false;
     };
     struct Result {
         /// If so, the image is as it was, or else beyond use.
         std::optional<Error> error;
-        /// Those of the cut, if it was stored.
-        std::optional<std::vector<FileState>> files;
         Staging::Tally tally;
         std::uint64_t new_pages = 0, bytes_written = 0;
     };
 
-    Committer(Image& image, Staging& staging, FilesToSync& to_sync);
+    Committer(Image& image, Staging& staging, SyncList& to_sync);
     Committer(const Committer&) = delete;
     ~Committer();
 
@@ -38,15 +39,12 @@ public:
     [[nodiscard]] int descriptor() const { return done_.get(); }
     Result finish();
 
-    /// Between cuts: stores a changed summary, and more of the journal.
-    void amend(const Summary& summary, const std::string& journal_entries = {});
+    /// Between cuts: stores a changed summary.
+    void amend(const Summary& summary);
     /// Between cuts: forgets what has been staged.
     void discard();
     /// Why nothing more can be persisted, if that is so.
     [[nodiscard]] const std::optional<Error>& breakdown() const { return breakdown_; }
-
-    /// Throws if anything that the job wrote may be lost.
-    static void sync(FilesToSync& files);
 
 private:
     void work();
@@ -55,7 +53,7 @@ private:
 
     Image& image_;
     Staging& staging_;
-    FilesToSync& to_sync_;
+    SyncList& to_sync_;
     /// The stored state, without its countdowns.
     std::string essence_;
     std::int64_t last_change_ns_ = 0;

@@ -38,7 +38,9 @@ Keeper::Keeper(const Parts& parts, JobState constants)
     : parts_(parts),
       constants_(std::move(constants)),
       staging_(parts.image),
-      capturer_(parts.tracer, *parts.streams.outside, staging_, parts.sandbox.init()),
+      files_(parts.tracer, parts.undo_log, parts.sandbox.init(),
+             parts.sandbox.has_user_namespace()),
+      capturer_(parts.tracer, *parts.streams.outside, staging_, files_, parts.sandbox.init()),
       pacer_(fixed_epoch_of(constants_), parts.volume.is_on_disk()),
       committer_(parts.image, staging_, to_sync_) {
     identity_.boot_id = this_boot();
@@ -50,7 +52,7 @@ Keeper::Keeper(const Parts& parts, JobState constants)
 
 void Keeper::take_over(const JobState& job, const std::map<int, pid_t>& machine_ids) {
     capturer_.take_over(job, machine_ids);
-    journal_.restart(job.files, decode_journal(parts_.image.journal()));
+    files_.take_over(job, parts_.image.summary(), machine_ids);
     try_to_amend([&](Summary& summary) {
         std::tie(summary.boot_id, summary.init, summary.init_start_ticks) =
             std::tie(identity_.boot_id, identity_.init, identity_.init_start_ticks);
@@ -83,6 +85,13 @@ void Keeper::serve() {
         settle();
     HeldOutput& output = parts_.streams.output;
     output.serve();
+    if (!parts_.tracer.is_holding()) {
+        const FileTracker::Wish wish = files_.serve();
+        if (wish == FileTracker::Wish::cut_soon)
+            pacer_.hurry();
+        else if (wish == FileTracker::Wish::cut_now && !failing_since_)
+            pacer_.force();
+    }
     if (committer_.is_busy())
         return;
     // At once, since a crash before this would have a resume pass it on again.
@@ -110,8 +119,9 @@ Committer::Cut Keeper::capture(bool forced, Pacer::Pause& pause) {
     for (const InputRelay& input : parts_.streams.inputs)
         cut.state.inputs.push_back(input.cut());
     cut.state.held = parts_.streams.output.cut();
-    capturer_.describe(cut.state, journal_.reopened(), to_sync_);
-    journal_.end_cut();
+    const std::map<int, pid_t> machine_ids = capturer_.describe(cut.state);
+    files_.finish_cut(cut.state, cut.summary, machine_ids, staging_, to_sync_);
+    cut.has_touched_files = files_.has_old_state();
     for (ProcessState& process : cut.state.processes)
         parts_.signals.drop_endings(process);
     try {
@@ -158,8 +168,13 @@ std::optional<Error> Keeper::finish_cut() {
         capturer_.forget();
         return result.error;
     }
-    if (result.files)
-        journal_.restart(*result.files);
+    const Summary& stored = parts_.image.summary();
+    files_.note_persisted(stored.undo.segment);
+    if (stored.forgotten_files != 0 && !std::exchange(has_reported_forgetting_, true))
+        parts_.streams.say(fmt::format(
+            "{} has written over {} files; a resume checks only the latest of those that it has "
+            "closed",
+            quote(parts_.name), WrittenFiles::most));
     parts_.streams.output.note_persisted();
     pacer_.persisted(result.tally.pages, result.new_pages, result.bytes_written);
     capturer_.note_unchanged(std::move(result.tally.unchanged));
@@ -192,19 +207,24 @@ void Keeper::note_failure(const Error& error) {
         return;
 
     reported_ = error.what();
-    // Each reason once, since some come and go all the time.
-    if (ever_reported_.size() < 100 && ever_reported_.insert(reported_).second) {
-        ever_reported_.erase("");
-        parts_.streams.say(fmt::format(
-            "cannot take a cut of {}: {}\n       it runs on, and {}", quote(parts_.name), reported_,
-            parts_.image.is_empty() ? "a crash would lose it"
-                                    : fmt::format("a crash would take it back to epoch {}",
-                                                  parts_.image.summary().epoch)));
-    }
+    const Summary& stored = parts_.image.summary();
+    say_once(reported_, fmt::format("cannot take a cut of {}: {}\n       it runs on, and {}",
+                                    quote(parts_.name), reported_,
+                                    parts_.image.is_empty() || !stored.file_gap.empty()
+                                        ? "a crash would lose it"
+                                        : fmt::format("a crash would take it back to epoch {}",
+                                                      stored.epoch)));
     try_to_amend([&](Summary& summary) {
         summary.refusal = reported_;
         summary.idle = false;
     });
+}
+
+void Keeper::say_once(const std::string& reason, const std::string& message) {
+    if (ever_reported_.size() < 100 && ever_reported_.insert(reason).second) {
+        ever_reported_.erase("");
+        parts_.streams.say(message);
+    }
 }
 
 void Keeper::try_to_amend(const std::function<void(Summary&)>& change) {
@@ -256,35 +276,45 @@ void Keeper::finish() {
     // With no process left, this cut holds only the exit status and the last of the output.
     no_cut_before_ = {};
     if (try_cut_and_hold()) {
-        Committer::sync(to_sync_);
+        files_.sync_all(to_sync_);
         parts_.streams.output.cut();
         parts_.streams.output.note_persisted();
     }
     flush_output();
 }
 
-void Keeper::before_file_change(const Tracee& thread, const Call& call) {
-    const std::vector<FileChange> changes = changes_by(thread, call);
-    if (changes.empty())
-        return;
-    // The entry is for whichever cut is the persisted one when the change happens.
-    settle();
+void Keeper::before_file_call(PendingCall& pending) {
     try {
-        const FileJournal::Needs needs = journal_.note(changes, capturer_.files(), to_sync_);
-        if (!needs.entries.empty() && parts_.image.summary().journal_gap.empty())
-            committer_.amend(parts_.image.summary(), needs.entries);
-        if (needs.is_final)
-            pacer_.hurry();
-    } catch (const Error& error) {
-        note_journal_gap(error.what());
+        files_.before_call(pending);
+    } catch (const std::exception& error) {
+        // This throws if the thread has been killed, and so will do nothing.
+        static_cast<void>(pending.thread.registers());
+        note_file_gap(error.what());
     }
 }
 
-void Keeper::note_journal_gap(const std::string& why) {
+void Keeper::note_file_gap(const std::string& why) {
+    // It is for whichever cut is the persisted one when the change happens.
     settle();
-    pacer_.hurry();
-    if (parts_.image.summary().journal_gap.empty())
-        try_to_amend([&](Summary& summary) { summary.journal_gap = why; });
+    files_.note_gap();
+    if (parts_.image.is_empty() || !parts_.image.summary().file_gap.empty())
+        return;
+    try_to_amend([&](Summary& summary) { summary.file_gap = why; });
+    if (parts_.image.summary().file_gap.empty())
+        parts_.undo_log.spoil();
+    say_once("files: " + why,
+             fmt::format("cannot take back what {} does to files: {}\n"
+                         "       it runs on, and a crash before its next cut would lose it",
+                         quote(parts_.name), why));
+    reported_ = reported_.empty() ? why : reported_;
+    pacer_.force();
+}
+
+void Keeper::note_undo_log(const UndoState& made) {
+    settle();
+    Summary summary = parts_.image.summary();
+    summary.undo = {made.folder, made.token, summary.undo.segment};
+    committer_.amend(summary);
 }
 
 }  // namespace pecos::job

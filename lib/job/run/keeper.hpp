@@ -2,7 +2,6 @@
 #pragma once
 
 #include "job/capture/capturer.hpp"
-#include "job/capture/file_journal.hpp"
 #include "job/run/committer.hpp"
 #include "job/run/pacer.hpp"
 #include "job/run/sandbox.hpp"
@@ -11,13 +10,14 @@
 
 namespace pecos::job {
 
-/// Keeps a running job's image true: takes its cuts, and journals what it does to files between.
+/// Keeps a running job's image true: takes its cuts, and follows what it does to files between.
 class Keeper {
 public:
     struct Parts {
         const std::string& name;
         Volume& volume;
         Image& image;
+        UndoLog& undo_log;
         Tracer& tracer;
         Sandbox& sandbox;
         Streams& streams;
@@ -29,6 +29,7 @@ public:
     Keeper(const Parts& parts, JobState constants);
 
     [[nodiscard]] Capturer& capturer() { return capturer_; }
+    [[nodiscard]] FileTracker& files() { return files_; }
     /// For a job that has just been restored.
     void take_over(const JobState& job, const std::map<int, pid_t>& machine_ids);
     void set_exit_status(int wait_status) { constants_.exit_status = wait_status; }
@@ -59,9 +60,11 @@ public:
     void flush_output();
 
     /// As in Tracer::Hooks.
-    void before_file_change(const Tracee& thread, const Call& call);
-    /// From now until the next cut, a resume cannot tell what has happened to files.
-    void note_journal_gap(const std::string& why);
+    void before_file_call(PendingCall& pending);
+    /// From now until the next cut, a resume cannot take files back.
+    void note_file_gap(const std::string& why);
+    /// Between cuts. Throws if the image cannot be told where the undo log is.
+    void note_undo_log(const UndoState& made);
 
 private:
     /// Holds the job, and hands the cut to the committer unless it returns an error.
@@ -69,6 +72,8 @@ private:
     std::optional<Error> finish_cut();
     Committer::Cut capture(bool forced, Pacer::Pause& pause);
     void note_released_output();
+    /// Each text once, since some troubles come and go all the time.
+    void say_once(const std::string& reason, const std::string& message);
     void try_to_amend(const std::function<void(Summary&)>& change);
 
     Parts parts_;
@@ -76,9 +81,9 @@ private:
     /// What every summary repeats.
     Summary identity_;
     Staging staging_;
-    FilesToSync to_sync_;
+    SyncList to_sync_;
+    FileTracker files_;
     Capturer capturer_;
-    FileJournal journal_;
     Pacer pacer_;
     Committer committer_;
     Clock::time_point no_cut_before_;
@@ -88,6 +93,7 @@ private:
     /// The reason that the user was last given for there being no cuts.
     std::string reported_;
     std::set<std::string> ever_reported_;
+    bool has_reported_forgetting_ = false;
 };
 
 /// Waits a while for the processes of the job's last run to die. Throws if they live on.

@@ -1,12 +1,13 @@
 // SPDX-License-Identifier: MIT
 // How a run begins: with a new process, or from the image.
 #include <fcntl.h>
-#include <fmt/chrono.h>
 #include <sys/wait.h>
 #include <unistd.h>
 
 #include "control/pool_path.hpp"
 #include "job/capture/machine.hpp"
+#include "job/files/rollback.hpp"
+#include "job/files/side_folders.hpp"
 #include "job/restore/restorer.hpp"
 #include "job/run/supervisor.hpp"
 #include "pool/pool_file.hpp"
@@ -33,19 +34,6 @@ void create_pool_if_missing(const std::string& path) {
     }
 }
 
-/// Beside a pool file. A device has no beside, and a service may have no home.
-fs::path aside_folder_for(const JobOptions& options) {
-    fs::path folder = fs::absolute(options.pool + ".aside");
-    if (!fs::is_regular_file(options.pool) || control::is_served(options.pool)) {
-        folder = fs::path(control::users_pool_path()).parent_path();
-        folder = (folder.string().starts_with("/.local/") ? "/var/lib/pecos" : folder) / "aside";
-    }
-    const auto now = std::chrono::system_clock::now();
-    return folder / fmt::format("{}-{:%Y%m%d-%H%M%S}-{}", options.name,
-                                fmt::localtime(std::chrono::system_clock::to_time_t(now)),
-                                ::getpid());
-}
-
 std::set<std::string> canonical_paths(const std::vector<std::string>& paths) {
     std::set<std::string> canonical;
     for (const std::string& path : paths) {
@@ -56,13 +44,18 @@ std::set<std::string> canonical_paths(const std::vector<std::string>& paths) {
 }
 
 /// The same line again would truncate it, so the image keeps a copy.
-void keep_copies_of_output(FileLedger& ledger) {
+void keep_copies_of_output(Inventory& inventory) {
     for (const int number : {STDOUT_FILENO, STDERR_FILENO}) {
         struct stat file {};
         if (::fstat(number, &file) == 0 && S_ISREG(file.st_mode) && file.st_size == 0 &&
             (::fcntl(number, F_GETFL) & O_APPEND) == 0)
-            ledger.add_output(file.st_ino);
+            inventory.add_output(file.st_ino);
     }
+}
+
+bool leads_to_any_of(int number, const std::vector<FileState>& files) {
+    const std::optional<Look> own = look_at(number, "");
+    return own && std::ranges::count(files, own->id, &FileState::id) != 0;
 }
 
 /// Runs `body`, and puts `what` before the message of its error.
@@ -84,20 +77,36 @@ void Supervisor::open_image() {
     if (may_start)
         create_pool_if_missing(options_.pool);
     if (options_.fresh)
-        Volume::open(options_.pool, options_.name, if_missing, true)->remove();
+        remove_with_undo_log(*Volume::open(options_.pool, options_.name, if_missing, true),
+                             options_.pool, options_.name);
     volume_ = Volume::open(options_.pool, options_.name, if_missing);
     explaining("cannot resume " + quote(options_.name), [&] {
         image_.emplace(*volume_);
         if (image_->is_empty() && !may_start)
             fail(ErrorKind::not_found, "it has no cut; start it again with: pecos run");
     });
+    const std::string undo_folder = undo_folder_for(options_.pool, options_.name);
+    // As when a pool has been deleted with a job in it.
+    if (image_->is_empty())
+        remove_undo_folder(undo_folder);
+    undo_log_.emplace(image_->summary().undo, undo_folder, [this](const UndoState& made) {
+        if (keeper_)
+            return keeper_->note_undo_log(made);
+        Summary summary = image_->summary();
+        summary.undo = {made.folder, made.token, summary.undo.segment};
+        image_->commit(summary);
+    });
+}
+
+void Supervisor::remove_job() {
+    remove_with_undo_log(*volume_, options_.pool, options_.name);
 }
 
 void Supervisor::make_keeper(JobState constants) {
     if (options_.epoch)
         constants.fixed_epoch_ns = options_.epoch->count();
-    keeper_.emplace(Keeper::Parts{options_.name, *volume_, *image_, tracer_, *sandbox_, streams_,
-                                  front_, signals_},
+    keeper_.emplace(Keeper::Parts{options_.name, *volume_, *image_, *undo_log_, tracer_, *sandbox_,
+                                  streams_, front_, signals_},
                     std::move(constants));
 }
 
@@ -112,7 +121,7 @@ std::optional<int> Supervisor::start() {
             constants.machine = describe_machine();
             constants.machine.user_namespace = sandbox_->has_user_namespace();
             make_keeper(std::move(constants));
-            keep_copies_of_output(keeper_->capturer().files().ledger);
+            keep_copies_of_output(keeper_->files().inventory());
 
             signals_.set_first_process(first_ = sandbox_->first_process());
             tracer_.add({first_, first_}, Task::State::running).thread.seize();
@@ -127,13 +136,13 @@ std::optional<int> Supervisor::start() {
         });
     } catch (const Error&) {
         keeper_.reset();
-        volume_->remove();
+        remove_job();
         throw;
     }
     if (!exit_status_)
         return std::nullopt;
 
-    volume_->remove();
+    remove_job();
     const int code = sandbox_->exec_error();
     if (code == 0)
         return exit_status_;
@@ -163,13 +172,9 @@ void Supervisor::restore(JobState& job) {
     await_end_of_last_run(summary);
     if (!job.processes.empty())
         check_machine(job);
-    const std::set<std::string> accepted = canonical_paths(options_.accepted);
-    if (!summary.journal_gap.empty() && !accepted.contains("/"))
-        fail(ErrorKind::failed,
-             "what it did to files after epoch {} is not known: {}\n"
-             "       go on regardless with --accept /, or start over with: pecos run --fresh",
-             summary.epoch, summary.journal_gap);
-    const FileRollback rollback(job, *image_, accepted);
+    std::optional<Rollback> rollback;
+    if (options_.rolls_back_files)
+        rollback.emplace(job, *image_, *undo_log_, canonical_paths(options_.accepted));
 
     JobState constants;
     constants.command = job.command;
@@ -179,11 +184,16 @@ void Supervisor::restore(JobState& job) {
     constants.exit_status = exit_status_ = job.exit_status;
     streams_.connect(job, !options_.command.empty());
 
-    Aside aside(aside_folder_for(options_));
+    Aside aside(aside_folder_for(options_.pool), options_.name);
+    if (rollback)
+        rollback->apply(job, aside);
     const TimeAway away(summary);
     const Stub stub = map_stub_for(job);
     sandbox_.emplace(waiter_, job.machine.user_namespace, away);
-    const OpenedFiles files(job, sandbox_->root(), *image_, rollback, aside, away,
+    const auto accepts = [&](const std::string& path) {
+        return rollback && rollback->accepts(path);
+    };
+    const OpenedFiles files(job, sandbox_->root(), *image_, accepts, aside, away,
                             [&](const std::string& message) { streams_.say(message); });
     make_keeper(std::move(constants));
     const std::map<int, pid_t> machine_ids =
@@ -192,11 +202,16 @@ void Supervisor::restore(JobState& job) {
         signals_.set_first_process(first_ = machine_ids.at(first_pid));
 
     // Last, when nothing can refuse any more.
-    rollback.apply(job, aside);
+    if (rollback)
+        rollback->finish(job);
     files.move_shared_offsets();
     // What pecos says must not end up in the job's own output.
-    if (!aside.report().empty() && !rollback.is_of_job(STDERR_FILENO))
-        streams_.say(aside.report());
+    if (rollback && !leads_to_any_of(STDERR_FILENO, job.files)) {
+        for (const std::string& remark : rollback->remarks())
+            streams_.say(remark);
+        if (!aside.report().empty())
+            streams_.say(aside.report());
+    }
     streams_.output.take_over(job, summary);
     streams_.terminal.take_over(job.terminal, machine_ids);
     keeper_->take_over(job, machine_ids);

@@ -6,7 +6,6 @@
 #include <unistd.h>
 
 #include "support/text.hpp"
-#include "support/units.hpp"
 
 namespace pecos::job {
 namespace {
@@ -35,13 +34,12 @@ Supervisor::~Supervisor() {
 }
 
 Tracer::Hooks Supervisor::make_hooks() {
-    return {[this](const Tracee& thread, const Call& call) {
-                keeper_->before_file_change(thread, call);
-            },
+    return {[this](PendingCall& pending) { keeper_->before_file_call(pending); },
+            [this](const Tracee& thread) { keeper_->files().after_call(thread); },
             [this](const Tracee& thread, Range range) {
                 keeper_->capturer().note_placed(thread, range);
             },
-            [this] { keeper_->note_journal_gap("it ran a 32-bit program"); },
+            [this] { keeper_->note_file_gap("it ran a 32-bit program"); },
             [this](const siginfo_t& signal) { return signals_.withholds(signal); },
             [this](pid_t pid, int status) { on_exit(pid, status); }};
 }
@@ -132,7 +130,6 @@ void Supervisor::leave_front() {
 int Supervisor::wind_up() {
     int status = exit_status_.value_or(W_EXITCODE(0, SIGKILL));
     if (!interrupted_ && !tracer_.processes().empty()) {
-        keeper_->capturer().files().ledger.verify_next(4 * GiB);
         if (const auto error = keeper_->try_cut_and_hold(patience_for_last_cut))
             streams_.say(fmt::format("cannot take a last cut of {}: {}", quote(options_.name),
                                      error->what()));
@@ -142,11 +139,11 @@ int Supervisor::wind_up() {
         sandbox_->end();
         keeper_->flush_output();
         if (image_->is_empty())
-            volume_->remove();
+            remove_job();
         return status;
     }
     keeper_->finish();
-    volume_->remove();
+    remove_job();
     return exit_status_.value_or(status);
 }
 

@@ -26,6 +26,7 @@ private:
     void resume();
     void restore(JobState& job);
     void make_keeper(JobState constants);
+    void remove_job();
 
     Tracer::Hooks make_hooks();
     void on_exit(pid_t pid, int wait_status);
@@ -40,6 +41,7 @@ private:
     Streams streams_;
     std::unique_ptr<Volume> volume_;
     std::optional<Image> image_;
+    std::optional<UndoLog> undo_log_;
     Waiter waiter_;
     Tracer tracer_;
     SignalRelay signals_;

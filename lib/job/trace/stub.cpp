@@ -96,7 +96,7 @@ std::int64_t call_by_stepping(Waiter& waiter, const Tracee& thread, std::uint64_
             signal = event.ptrace_event() == 0 && event.signal() < NSIG ? event.signal() : 0;
         }
     };
-    const auto at_syscall = [](const Waiter::Event& e) { return e.signal() == (SIGTRAP | 0x80); };
+    const auto at_syscall = [](const Waiter::Event& e) { return e.is_call_stop(); };
 
     Registers registers = saved;
     call.put_arguments(registers);

@@ -83,6 +83,12 @@ pid_t Tracee::event_message() const {
     return static_cast<pid_t>(message);
 }
 
+__ptrace_syscall_info Tracee::call_info() const {
+    __ptrace_syscall_info info{};
+    request(PTRACE_GET_SYSCALL_INFO, sizeof info, &info);
+    return info;
+}
+
 bool Tracee::catches(int signal) const {
     return (status_of(tid_).number("SigCgt", 16) & signal_bit(signal)) != 0;
 }

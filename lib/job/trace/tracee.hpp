@@ -54,6 +54,8 @@ public:
     [[nodiscard]] std::uint64_t blocked_signals() const;
     void block_signals(std::uint64_t mask) const;
     [[nodiscard]] pid_t event_message() const;
+    /// At a stop for a system call or for the filter.
+    [[nodiscard]] __ptrace_syscall_info call_info() const;
     [[nodiscard]] bool catches(int signal) const;
 
     /// These reach memory whatever its protection.
@@ -97,6 +99,7 @@ public:
         [[nodiscard]] bool is_death() const;
         [[nodiscard]] int ptrace_event() const { return status >> 16; }
         [[nodiscard]] int signal() const { return (status >> 8) & 0xff; }
+        [[nodiscard]] bool is_call_stop() const { return signal() == (SIGTRAP | 0x80); }
     };
 
     /// Nothing if none comes in time.
@@ -105,6 +108,8 @@ public:
     Event next_of(pid_t tid);
     /// Throws if it dies, and keeps that for next() too.
     Event next_stop_of(pid_t tid);
+    /// For next() to give again.
+    void put_back(Event event) { kept_.push_back(event); }
     /// Whether next() may have an event that no SIGCHLD will announce.
     [[nodiscard]] bool may_have_more() const { return !is_drained_ || !kept_.empty(); }
 

@@ -2,7 +2,9 @@
 // What the tracer does at each kind of stop. holding.cpp has the rest of the class.
 #include "job/trace/tracer.hpp"
 
+#include <fcntl.h>
 #include <sched.h>
+#include <sys/mman.h>
 #include <sys/syscall.h>
 
 namespace pecos::job {
@@ -35,7 +37,38 @@ const char* taint_of_clone(std::uint64_t flags) {
                                                 : "used clone() for neither a thread nor a process";
 }
 
+Call call_in(const __ptrace_syscall_info& info) {
+    Call call{static_cast<std::int64_t>(info.entry.nr)};
+    std::ranges::copy(info.entry.args, call.args.begin());
+    return call;
+}
+
+/// What filter_for_descriptors() would report.
+bool concerns(const Call& call, const std::set<int>& numbers) {
+    if (const auto argument = descriptor_argument(call.number))
+        return numbers.contains(static_cast<int>(call.args[*argument]));
+    if (call.number == SYS_mprotect || call.number == SYS_pkey_mprotect)
+        return numbers.contains(protections) && (call.args[2] & PROT_WRITE) != 0;
+    const auto command = static_cast<int>(call.args[1]);
+    return call.number == SYS_sendmsg || call.number == SYS_sendmmsg ||
+           (call.number == SYS_fcntl && (command == F_DUPFD || command == F_DUPFD_CLOEXEC));
+}
+
 }  // namespace
+
+std::int64_t PendingCall::run() {
+    while (!result_) {
+        thread.resume(PTRACE_SYSCALL);
+        const Waiter::Event event = waiter_.next_stop_of(thread.tid());
+        if (event.is_call_stop()) {
+            result_ = thread.call_info().exit.rval;
+        } else if (event.ptrace_event() != PTRACE_EVENT_SECCOMP) {
+            waiter_.put_back(event);
+            postpone("a thread of the job was replaced");
+        }
+    }
+    return *result_;
+}
 
 Task& Tracer::add(const Tracee& thread, Task::State state) {
     if (const auto [process, is_new] = processes_.try_emplace(thread.pid()); is_new)
@@ -96,11 +129,7 @@ void Tracer::handle(Waiter::Event event) {
 void Tracer::dispatch(Task& task, Waiter::Event event) {
     switch (event.ptrace_event()) {
         case 0:
-            if (event.signal() != (SIGTRAP | 0x80))
-                return on_signal(task, event.signal());
-            if (task.reported_call)
-                return on_call_result(task);
-            return go_on(task, 0, task.wait.at_syscall_stop(task.thread));
+            return event.is_call_stop() ? on_call_stop(task) : on_signal(task, event.signal());
         case PTRACE_EVENT_STOP:
             return on_interrupt(task, event.signal() != SIGTRAP);
         case PTRACE_EVENT_FORK:
@@ -120,8 +149,31 @@ void Tracer::go_on(Task& task, int signal, bool interrupt) {
     // Any stop uses up an interruption that was pending.
     if (interrupt || must_hold(task))
         task.thread.interrupt();
-    task.thread.resume(task.wait.is_watching() || task.reported_call ? PTRACE_SYSCALL : PTRACE_CONT,
-                       signal);
+    const bool steps = task.wait.is_watching() || task.reported_call || follows_all_calls_ ||
+                       !processes_.at(task.thread.pid()).watched.by_stopping.empty();
+    task.thread.resume(steps ? PTRACE_SYSCALL : PTRACE_CONT, signal);
+}
+
+void Tracer::watch(pid_t pid, int number) {
+    Watched& watched = processes_.at(pid).watched;
+    if (watched.has(number))
+        return;
+    watched.by_stopping.insert(number);
+    // A thread takes that up at its next stop.
+    for (const auto& [tid, task] : tasks_) {
+        if (watched.by_stopping.size() == 1 && task.thread.pid() == pid &&
+            task.state == Task::State::running)
+            task.thread.interrupt();
+    }
+}
+
+void Tracer::follow_all_calls(bool on) {
+    if (std::exchange(follows_all_calls_, on) || !on)
+        return;
+    for (const auto& [tid, task] : tasks_) {
+        if (task.state == Task::State::running)
+            task.thread.interrupt();
+    }
 }
 
 void Tracer::on_death(Waiter::Event event) {
@@ -171,6 +223,7 @@ void Tracer::on_child(Task& parent) {
     }
     if (const char* taint = taint_of_clone(flags))
         lineage.taint = taint;
+    lineage.has_own_view |= (flags & CLONE_NEWNS) != 0;
 
     go_on(parent);
     while (auto early = early_events_.extract(tid))
@@ -185,7 +238,17 @@ void Tracer::on_exec(Task& task) {
     }
     task = {task.thread};
     Lineage& lineage = processes_.at(task.thread.pid());
-    lineage = {++spaces_, lineage.taint};
+    lineage = {.space = ++spaces_,
+               .taint = lineage.taint,
+               .watched = lineage.watched,
+               .has_own_view = lineage.has_own_view};
+    lineage.watched.maps_files = false;
+    std::erase_if(lineage.watched.by_stopping, [&](int number) {
+        struct stat link {};
+        return ::lstat(proc_path(task.thread.tid(), fmt::format("fd/{}", number)).c_str(), &link) !=
+                   0 &&
+               errno == ENOENT;
+    });
     if (task.thread.registers().cs != code_segment_64) {
         lineage.taint = "run a 32-bit program";
         hooks_.on_foreign_program();
@@ -194,11 +257,49 @@ void Tracer::on_exec(Task& task) {
     go_on(task);
 }
 
+void Tracer::on_call_stop(Task& task) {
+    if (task.reported_call)
+        return on_call_result(task);
+    if (task.wait.is_watching())
+        return go_on(task, 0, task.wait.at_syscall_stop(task.thread));
+    const __ptrace_syscall_info info = task.thread.call_info();
+    Watched& watched = processes_.at(task.thread.pid()).watched;
+    if (info.op == PTRACE_SYSCALL_INFO_EXIT && follows_all_calls_)
+        hooks_.after_call(task.thread);
+    else if (info.op == PTRACE_SYSCALL_INFO_ENTRY && !watched.by_stopping.empty())
+        on_watched_entry(task, watched, call_in(info));
+    go_on(task);
+}
+
+void Tracer::on_watched_entry(Task& task, Watched& watched, const Call& call) {
+    ++watched.stops;
+    const auto first = static_cast<int>(call.args[0]), second = static_cast<int>(call.args[1]);
+    if (concerns(call, watched.by_stopping)) {
+        PendingCall pending(waiter_, task.thread, call);
+        hooks_.before_file_call(pending);
+    } else if (call.number == SYS_close && first >= 0) {
+        watched.by_stopping.erase(first);
+    } else if (call.number == SYS_dup2 && second >= 0 && watched.by_stopping.contains(second) &&
+               !watched.has(first) && second != STDIN_FILENO &&
+               PendingCall(waiter_, task.thread, call).run() >= 0) {
+        watched.by_stopping.erase(second);
+    }
+}
+
 void Tracer::on_reported_call(Task& task) {
-    const auto why = static_cast<CallClass>(task.thread.event_message());
-    const Call call = Call::in(task.thread.registers());
+    const __ptrace_syscall_info info = task.thread.call_info();
+    const auto why = static_cast<CallClass>(info.seccomp.ret_data);
+    PendingCall pending(waiter_, task.thread, call_in(info));
+    const Call& call = pending.call;
+    // A call has one class, and these may have two.
+    if (why == CallClass::changes_files || call.number == SYS_mremap ||
+        call.number == SYS_pkey_mprotect)
+        hooks_.before_file_call(pending);
+
     if (why == CallClass::changes_files)
-        hooks_.before_file_change(task.thread, call);
+        processes_.at(task.thread.pid()).markings +=
+            call.number == SYS_pkey_mprotect ||
+            (call.number == SYS_mmap && (call.args[3] & MAP_LOCKED) != 0);
     else if (why == CallClass::sleeps_in_place)
         task.wait.before_sleep(task.thread, call);
     else if (why == CallClass::marks_mappings)
@@ -234,6 +335,9 @@ void Tracer::on_call_result(Task& task) {
         lineage.taint = describe_taint(number);
     else if (result >= 0 && why == CallClass::taints_job)
         taint_ = describe_taint(number);
+    lineage.has_own_view |=
+        result >= 0 && (number == SYS_chroot || number == SYS_setns ||
+                        (number == SYS_unshare && (registers.rdi & CLONE_NEWNS) != 0));
     go_on(task);
 }
 

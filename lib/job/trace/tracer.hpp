@@ -30,6 +30,28 @@ struct Task {
     std::optional<std::pair<CallClass, long>> reported_call = {};
 };
 
+/// The descriptors of a process whose writes must be reported, and perhaps `protections`.
+struct Watched {
+    /// While there is any, the process stops at every system call.
+    std::set<int> by_stopping;
+    /// Filters can only be added, so these stay, and children inherit them.
+    std::set<int> by_filter;
+    bool has_filter_for_all = false;
+    bool cannot_be_filtered = false;
+    /// It may have a shared mapping of a file that it can write.
+    bool maps_files = false;
+    std::uint32_t filters = 0;
+    /// Since the last filter.
+    std::uint64_t stops = 0;
+
+    [[nodiscard]] bool is_filtered(int number) const {
+        return has_filter_for_all || by_filter.contains(number);
+    }
+    [[nodiscard]] bool has(int number) const {
+        return is_filtered(number) || by_stopping.contains(number);
+    }
+};
+
 /// What is known of a process from watching it, and cannot be read from it.
 struct Lineage {
     /// Names its address space: a fork or an exec makes a new one.
@@ -43,6 +65,27 @@ struct Lineage {
     std::uint32_t protection_keys = 0;
     /// Where reported moves have put pages since they were last staged, by the starts of ranges.
     std::map<std::uint64_t, std::uint64_t> moved_to = {};
+    Watched watched = {};
+    /// It has changed its root or its mounts, so its paths may not lead where ours do.
+    bool has_own_view = false;
+};
+
+/// A thread that waits for us before a system call.
+class PendingCall {
+public:
+    PendingCall(Waiter& waiter, const Tracee& caller, const Call& made)
+        : thread(caller), call(made), waiter_(waiter) {}
+
+    const Tracee thread;
+    const Call call;
+
+    /// Lets the call run, and returns its result. No other call is handled meanwhile, so this is
+    /// not for one that may block. Throws if the thread is killed.
+    std::int64_t run();
+
+private:
+    Waiter& waiter_;
+    std::optional<std::int64_t> result_;
 };
 
 /// Follows every thread of the job, passes on what stops them, and holds them all for a cut.
@@ -50,7 +93,9 @@ class Tracer {
 public:
     struct Hooks {
         /// The thread waits until it returns.
-        std::function<void(const Tracee&, const Call&)> before_file_change;
+        std::function<void(PendingCall&)> before_file_call;
+        /// While follow_all_calls() is on.
+        std::function<void(const Tracee&)> after_call;
         /// The thread has mapped anonymous memory there, and has not touched it yet.
         std::function<void(const Tracee&, Range)> on_memory_placed;
         /// A program that the filter does not watch has started.
@@ -70,6 +115,10 @@ public:
     void handle_events();
     /// When handle_events() must be called even if nothing happens.
     [[nodiscard]] std::optional<Clock::time_point> next_deadline() const;
+
+    /// From now on, what the process does with that descriptor is reported as a file call.
+    void watch(pid_t pid, int number);
+    void follow_all_calls(bool on);
 
     /// Returns with every thread held, or throws. Either way release() must follow.
     void hold();
@@ -93,6 +142,8 @@ private:
     void on_signal(Task& task, int signal);
     void on_child(Task& parent);
     void on_exec(Task& task);
+    void on_call_stop(Task& task);
+    void on_watched_entry(Task& task, Watched& watched, const Call& call);
     void on_reported_call(Task& task);
     void note_move(const Task& task, Range destination);
     void on_call_result(Task& task);
@@ -111,6 +162,7 @@ private:
     std::string taint_;
     std::uint64_t spaces_ = 0, births_ = 0;
     bool may_have_semaphores_ = false;
+    bool follows_all_calls_ = false;
     bool holding_ = false;
     bool hold_at_exec_ = false;
     /// A thread that did not stop in time, and how long the next one is waited for.

@@ -152,9 +152,10 @@ TEST(JobImage, AFullPoolLeavesTheLastEpochAndRoomForTheJournal) {
     EXPECT_THAT([&] { store_epoch(image, 8, 3000); }, Fails("full"));
     image.roll_back();
     EXPECT_TRUE(holds_epoch(image, 7, 20));
-    image.append_to_journal("entry");
-    image.commit(image.summary());
-    EXPECT_EQ(Image(*volume).journal(), "entry");
+    Summary amended = image.summary();
+    amended.file_gap = "no room";
+    image.commit(amended);
+    EXPECT_EQ(Image(*volume).summary().file_gap, "no room");
 }
 
 TEST(JobImage, NoDamagedByteGoesUnnoticedOrChangesWhatIsRead) {

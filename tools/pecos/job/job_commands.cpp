@@ -129,6 +129,15 @@ void add_job_commands(CLI::App& pecos) {
                                            result.at("removed").get<std::string>());
                             }),
                  "NAME", o);
+
+    const auto clears = std::make_shared<bool>();
+    CLI::App& aside = add_report(
+        jobs, "aside", "Show what resumes have taken out of their jobs' way",
+        [o, clears] { return report_aside(pool_of_job(o->pool, o->name), o->name, *clears); },
+        print_aside);
+    add_job_name(aside, "NAME", o);
+    aside.get_option("NAME")->required(false)->description("Only this job's");
+    aside.add_flag("--clear", *clears, "Delete it");
 }
 
 const Command job_commands(add_job_commands);

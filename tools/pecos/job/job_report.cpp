@@ -4,6 +4,8 @@
 #include <filesystem>
 
 #include "control/pool_path.hpp"
+#include "job/files/aside.hpp"
+#include "job/files/side_folders.hpp"
 #include "job/job.hpp"
 #include "support/units.hpp"
 
@@ -34,6 +36,8 @@ Json describe_job(const job::JobStatus& status) {
             {"overhead", summary.overhead_ppm / 1e6},
             {"loss_ns", status.loss.count()},
             {"refusal", or_null(summary.refusal)},
+            {"file_gap", or_null(summary.file_gap)},
+            {"forgotten_files", summary.forgotten_files},
             {"problem", or_null(status.problem)}};
 }
 
@@ -72,8 +76,42 @@ void print_jobs(const Json& report) {
         if (!job.at("refusal").is_null())
             fmt::print("  no cut since epoch {}: {}\n", job.at("epoch").dump(),
                        job.at("refusal").get<std::string>());
+        if (!job.at("file_gap").is_null())
+            fmt::print("  cannot resume from epoch {}, as its files cannot be taken back: {}\n",
+                       job.at("epoch").dump(), job.at("file_gap").get<std::string>());
+        if (job.at("forgotten_files") != 0)
+            fmt::print("  a resume will not check {} files that it wrote and closed long ago\n",
+                       job.at("forgotten_files").dump());
         if (!job.at("problem").is_null())
             fmt::print("  {}\n", job.at("problem").get<std::string>());
+    }
+}
+
+Json report_aside(const std::string& pool, const std::string& name, bool clears) {
+    const std::string folder = job::aside_folder_for(pool);
+    Json resumes = Json::array();
+    for (const job::AsideBatch& batch : job::list_aside(folder, name)) {
+        if (clears)
+            job::remove_aside(batch);
+        resumes.push_back({{"job", batch.job},
+                           {"folder", batch.folder},
+                           {"time_ns", batch.time_ns},
+                           {"size", batch.bytes},
+                           {"items", batch.items}});
+    }
+    return {{"folder", folder}, {"cleared", clears}, {"resumes", std::move(resumes)}};
+}
+
+void print_aside(const Json& report) {
+    const Json& resumes = report.at("resumes");
+    if (resumes.empty())
+        return fmt::print("nothing is set aside in {}\n", report.at("folder").get<std::string>());
+    const bool cleared = report.at("cleared");
+    for (const Json& resume : resumes) {
+        fmt::print("{}{}  {}\n", cleared ? "removed " : "", resume.at("folder").get<std::string>(),
+                   format_size(resume.at("size")));
+        for (const Json& item : cleared ? Json::array() : resume.at("items"))
+            fmt::print("  {}\n", item.get<std::string>());
     }
 }
 

@@ -9,4 +9,8 @@ namespace pecos::cli {
 control::Json report_jobs(const std::string& pool);
 void print_jobs(const control::Json& report);
 
+/// What resumes of the job, or of any if `name` is empty, have set aside. It may remove that too.
+control::Json report_aside(const std::string& pool, const std::string& name, bool clears);
+void print_aside(const control::Json& report);
+
 }  // namespace pecos::cli

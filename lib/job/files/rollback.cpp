@@ -1,0 +1,215 @@
+// SPDX-License-Identifier: MIT
+// What a rollback does to files. survey.cpp has the rest of the class.
+#include "job/files/rollback.hpp"
+
+#include "job/files/attributes.hpp"
+#include "job/files/stash.hpp"
+#include "job/trace/careful_open.hpp"
+#include "support/text.hpp"
+
+namespace pecos::job {
+namespace {
+
+bool has_contents_to_restore(const Subject& file) {
+    return file.source &&
+           (!file.spot || file.spot->look.size() != file.source->size || !file.differences.empty());
+}
+
+}  // namespace
+
+Rollback::~Rollback() {
+    try {
+        SyncList unused;
+        if (!is_finished_)
+            restore_metadata(unused, !is_applied_);
+    } catch (const std::exception&) {
+        // The log has them for the next attempt.
+    }
+}
+
+bool Rollback::has_work() const {
+    return !past_.files.empty() || std::ranges::any_of(subjects_, has_contents_to_restore);
+}
+
+void Rollback::restore_contents(Aside& aside, SyncList& to_sync) {
+    for (const Subject& file : subjects_) {
+        if (!has_contents_to_restore(file) || !file.spot)
+            continue;
+        if (const FileDescriptor reader = judge_.open_to_read(file)) {
+            aside.keep_parts(reader, file.differences);
+            aside.keep_tail(reader, file.source->size);
+        }
+    }
+    aside.sync();
+    for (Subject& file : subjects_) {
+        if (!has_contents_to_restore(file))
+            continue;
+        if (!file.spot && finder_.spots_of(file.id).empty())
+            continue;
+        if (!file.spot)
+            file.spot = finder_.spots_of(file.id).front();
+        const FileDescriptor place = file.spot->open(file.path);
+        finder_.permit(place, S_IRUSR | S_IWUSR);
+        const auto writer = std::make_shared<FileDescriptor>(reopen_regardless(place, O_WRONLY));
+        const FileDescriptor reader = judge_.open_to_read(file);
+        OldContents(*file.source, reader).write(file.differences, *writer);
+        // Last, so that a file that is still short has no holes that are not its own.
+        if (::ftruncate(writer->get(), static_cast<off_t>(file.source->size)) != 0)
+            fail_errno("cannot put back the length of {}", quote(file.path));
+        if (file.modified_ns)
+            restore_time(place, *file.modified_ns);
+        to_sync.add_place(place);
+    }
+}
+
+FileId Rollback::place_folder(const std::string& path) {
+    const Look look = look_at(FileDescriptor::open(path, O_PATH));
+    const FileId id = past_.original_of(look.id);
+    if (const OldFile* old = past_.find(id); old == nullptr || !old->slot)
+        finder_.note(record::Place{
+            id, path == "/" ? Slot{{}, "/"} : Slot{place_folder(folder_of(path)), name_of(path)},
+            S_IFDIR});
+    return id;
+}
+
+void Rollback::prepare_for_opening(JobState& job) {
+    for (FileState& state : job.files) {
+        if (const auto moved = moved_.find(state.path); moved != moved_.end())
+            state.path = moved->second;
+        FileDescriptor place = open_exactly(state.path, O_PATH | O_NOFOLLOW);
+        if (!place && taken_as_found_.contains(state.path))
+            place = open_exactly(state.path, O_RDONLY | O_CREAT | O_EXCL, 0666);
+        if (!place)
+            fail(ErrorKind::not_found, "{} has just been removed", quote(state.path));
+        const Look look = look_at(place);
+        std::tie(state.facts.inode, state.stamp) = std::tie(look.id.inode, look.id.stamp);
+        finder_.permit(place, state.use == FileState::Use::written ? S_IRUSR | S_IWUSR : S_IRUSR);
+    }
+    for (OpenFile& file : job.open_files) {
+        // A rotated log starts again.
+        if (file.kind == OpenFile::Kind::file && job.files[file.index].is_log &&
+            taken_as_found_.contains(job.files[file.index].path) &&
+            !accepts(job.files[file.index].path))
+            file.value = open_exactly(job.files[file.index].path, O_PATH).status().st_size;
+        for (const std::string& node :
+             file.socket ? file.socket->nodes : std::vector<std::string>())
+            prepare_for_binding(node);
+    }
+    log_.sync();
+}
+
+void Rollback::prepare_for_binding(const std::string& node) {
+    const FileDescriptor folder = open_place(AT_FDCWD, folder_of(node), 0);
+    if (!folder)
+        return;
+    const Slot slot{place_folder(path_of(folder)), name_of(node)};
+    finder_.note(record::Time{slot.folder, look_at(folder).modified_ns()});
+    finder_.permit(folder, S_IRWXU);
+    const FileDescriptor old = open_place(folder.get(), slot.name);
+    if (!old || !S_ISSOCK(old.status().st_mode))
+        return;
+    const Look look = look_at(old);
+    finder_.note(record::Place{look.id, slot, S_IFSOCK});
+    finder_.note(record::Name{slot, look.id});
+    finder_.note(record::Time{look.id, look.modified_ns()});
+    finder_.note(attributes_of(old, look));
+    rebound_[node] = look.id;
+}
+
+void Rollback::apply(JobState& job, Aside& aside) {
+    SyncList to_sync;
+    if (log_.exists() && has_work()) {
+        for (const Record& finding : std::exchange(finder_.findings, {}))
+            log_.add(finding);
+        finder_.note(record::Complete{true});
+        log_.sync();
+    }
+    names_.remake_missing(to_sync);
+    log_.sync();
+    restore_contents(aside, to_sync);
+    names_.apply(aside, to_sync);
+    for (const std::string& path : made_in_format_1_)
+        aside.take(path);
+    aside.sync();
+    to_sync.sync();
+    is_applied_ = true;
+    prepare_for_opening(job);
+}
+
+void Rollback::restore_metadata(SyncList& to_sync, bool only_modes) {
+    finder_.search();
+    std::map<FileId, std::pair<Spot, std::optional<std::int64_t>>> files;
+    for (const auto& [id, old] : past_.files) {
+        if (!old.is_new && !finder_.spots_of(id).empty())
+            files.try_emplace(id, finder_.spots_of(id).front(),
+                              S_ISREG(old.type) ? std::nullopt : old.modified_ns);
+    }
+    for (const Subject& file : subjects_) {
+        const OldFile* old = past_.find(file.spot ? file.spot->look.id : file.id);
+        if (!file.modified_ns && (old == nullptr || !old->attributes))
+            continue;
+        // What the log has no place for has not been moved by name, though its folder may have.
+        if (!files.contains(file.id) && file.spot &&
+            look_at(file.spot->folder->get(), file.spot->name))
+            files.try_emplace(file.id, *file.spot, std::nullopt);
+        if (const auto found = files.find(file.id); found != files.end() && file.modified_ns)
+            found->second.second = file.modified_ns;
+    }
+
+    // A folder that has been closed again lets nothing in it be opened.
+    std::vector<std::pair<FileDescriptor, const record::Attributes*>> folders;
+    for (const auto& [id, file] : files) {
+        const auto& [spot, modified_ns] = file;
+        const OldFile* old = past_.find(spot.look.id);
+        const bool has_attributes = old != nullptr && old->attributes;
+        if (!has_attributes && (only_modes || !modified_ns))
+            continue;
+        FileDescriptor place = spot.open(spot.name);
+        if (modified_ns && !only_modes)
+            restore_time(place, *modified_ns);
+        if (!only_modes &&
+            (old != nullptr || look_at(place).modified_ns() != spot.look.modified_ns()))
+            to_sync.add_place(place);
+        if (has_attributes && spot.look.is_folder())
+            folders.emplace_back(std::move(place), &*old->attributes);
+        else if (has_attributes)
+            restore_attributes(place, *old->attributes);
+    }
+    for (const auto& [place, attributes] : folders)
+        restore_attributes(place, *attributes);
+}
+
+void Rollback::finish(JobState& job) {
+    for (const auto& [node, old] : rebound_) {
+        if (const std::optional<Look> made = look_at(AT_FDCWD, node))
+            finder_.note(record::StandIn{old, made->id});
+    }
+    log_.sync();
+    if (log_.exists())
+        Stash::remove_all_of(log_.folder());
+    SyncList to_sync;
+    restore_metadata(to_sync, false);
+    to_sync.sync();
+    is_finished_ = true;
+
+    // The digests still hold, and the next cut need not read the files again.
+    for (FileState& state : job.files) {
+        struct stat status {};
+        if (::lstat(state.path.c_str(), &status) != 0)
+            continue;
+        const FileFacts now = facts_of(status);
+        if (taken_as_found_.contains(state.path))
+            std::tie(state.digest, state.stored_to, state.facts) =
+                std::tuple(std::nullopt, std::vector<Range>(), now);
+        else if (now.size == state.facts.size)
+            state.facts = now;
+    }
+    for (FileState& state : job.closed_files) {
+        const auto subject = by_id_.find(past_.original_of(state.id()));
+        if (subject == by_id_.end() || subject->second->old != nullptr || !subject->second->spot ||
+            !looks_same(state.facts, subject->second->spot->look.status))
+            state.digest.reset();
+    }
+}
+
+}  // namespace pecos::job
