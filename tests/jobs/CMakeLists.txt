@@ -21,3 +21,5 @@ pecos_test(jobs_vm_test SOURCES vm_test.cpp LINKS pecos_job_rig pecos_vm)
 
 # Their campaigns take longer than the usual limit, and every wait in them has a limit of its own.
 set_tests_properties(jobs_test jobs_vm_test PROPERTIES TIMEOUT 86400)
+
+add_subdirectory(files)

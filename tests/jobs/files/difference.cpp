@@ -1,0 +1,33 @@
+// SPDX-License-Identifier: MIT
+#include "tests/jobs/files/difference.hpp"
+
+#include <set>
+#include <sstream>
+
+namespace pecos::test {
+namespace {
+
+std::string lines_only_in(const std::string& text, const std::string& other, const char* label) {
+    std::set<std::string> known;
+    std::istringstream others(other), lines(text);
+    for (std::string line; std::getline(others, line);)
+        known.insert(line);
+    std::string shown;
+    for (std::string line; std::getline(lines, line) && shown.size() < 1500;) {
+        if (!known.contains(line))
+            shown.append(label).append(line).append("\n");
+    }
+    return shown;
+}
+
+}  // namespace
+
+std::string difference(const std::string& undisturbed, const std::string& found) {
+    if (found == undisturbed)
+        return "";
+    const std::string lines = lines_only_in(undisturbed, found, "  undisturbed: ") +
+                              lines_only_in(found, undisturbed, "  found:       ");
+    return lines.empty() ? "  lines are repeated or out of order\n" : lines;
+}
+
+}  // namespace pecos::test
