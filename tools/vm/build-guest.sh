@@ -1,6 +1,7 @@
 #!/bin/bash
 # SPDX-License-Identifier: MIT
-# Assembles build/vm: for each kernel its image and an initramfs with this build, and the Debian root.
+# Assembles build/vm: for each kernel its image and an initramfs with this build, the Debian root,
+# and an archive of tools.
 set -euo pipefail
 shopt -s inherit_errexit
 cd "$(dirname "$0")/../.."
@@ -80,11 +81,22 @@ pack_kernel() {
     mv "$out/$series/initramfs.new" "$out/$series/initramfs"
 }
 
+# Kept out of the initramfs, which every boot must unpack.
+pack_tools() {
+    rm -rf "$tree"
+    mkdir -p "$tree"/usr/{bin,lib/x86_64-linux-gnu,lib64}
+    cp -L /usr/bin/{git,make,sqlite3} "$tree/usr/bin"
+    add_libraries "$tree"/usr/bin/*
+    tar -cf "$out/tools.tar.new" -C "$tree" --owner=0 --group=0 usr
+    mv "$out/tools.tar.new" "$out/tools.tar"
+}
+
 umask 022
 fill_tree
 for series in "${kernel_series[@]}"; do
     pack_kernel "$series"
 done
+pack_tools
 root=$(root_folder $guest/packages.txt)
 ln -sf "$root/root.img" "$PECOS_BUILD/pecos-go.rom" "$out"
 rm -rf "$tree"

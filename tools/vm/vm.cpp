@@ -71,8 +71,9 @@ std::vector<std::string> Vm::arguments(bool interactive) const {
     const std::string command_line = fmt::format(
         "console=ttyS0 loglevel=5 panic=-1 mitigations=off tsc=reliable no_timer_check "
         "cryptomgr.notests "
-        "systemd.show_status=error {} {} {} {}",
+        "systemd.show_status=error {} {} {} {} {}",
         guest_argument(options_.guest), interactive ? "pecos_shell=1" : "",
+        options_.tools ? "pecos_tools=1" : "",
         options_.persistent_ram
             ? fmt::format("memmap=4K$15M memmap=32M${}M", options_.ram / MiB - 32)
             : "",
@@ -120,6 +121,13 @@ std::vector<std::string> Vm::arguments(bool interactive) const {
     if (has_saved_state_)
         add("-incoming", "defer");
     all.insert(all.end(), options_.qemu_arguments.begin(), options_.qemu_arguments.end());
+    if (options_.tools) {
+        // Last, which is how the guest finds it.
+        add("-drive",
+            "if=virtio,format=raw,readonly=on,file=" + commas_doubled(guest_file("tools.tar")));
+        // Or else every quick reboot could draw the same random numbers, and so the same boot id.
+        add("-device", "vmgenid");
+    }
     return all;
 }
 

@@ -43,6 +43,8 @@ struct VmOptions {
     std::uint64_t spare_disk = 0;
     /// A network card that reaches nothing but QEMU's own 10.0.2.2, which answers pings.
     bool network = false;
+    /// A minimal guest also gets git, make and sqlite3, and can mount its disks as ext4 or XFS.
+    bool tools = false;
 };
 
 /// A machine with an NVDIMM and a power switch. It has no route out. `make vm` must have run.

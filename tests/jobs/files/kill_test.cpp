@@ -6,7 +6,6 @@
 #include <thread>
 
 #include "tests/jobs/files/ground.hpp"
-#include "tests/jobs/files/report.hpp"
 #include "tests/jobs/files/round.hpp"
 #include "tests/support/testing.hpp"
 
@@ -117,7 +116,7 @@ TEST(FilesControl, WithoutTheRollbackTheFilesAreWrong) {
     for (std::uint64_t number = first; number < first + 20; ++number) {
         Round round(number, ground.path(), false);
         const Outcome outcome = round.play(most_kills_in_a_round);
-        if (outcome.verdict == Verdict::wrong_read_back || outcome.verdict == Verdict::wrong_tree)
+        if (outcome.has_wrong_files())
             return report(fmt::format("control: wrong files in round {}, after {} kills",
                                       number - first + 1, round.kills().all));
         seen += fmt::format("{}: {:.200}\n", round.title(), outcome.detail);

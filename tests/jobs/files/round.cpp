@@ -8,7 +8,6 @@
 
 #include "support/fail.hpp"
 #include "support/process.hpp"
-#include "tests/jobs/files/difference.hpp"
 #include "tests/support/testing.hpp"
 
 namespace pecos::test {
@@ -134,7 +133,7 @@ Outcome Round::live_to_the_end(std::uint64_t most_kills) {
         const std::string ending = kills ? life.crash() : life.finish();
         log_ += fmt::format("=== {}\n{}--- errors:\n{}--- {}\n", is_resume ? resume : run,
                             life.out(), life.err(), ending);
-        played = played || life.said("played to the end");
+        played = played || life.said("ended after");
 
         if (life.said("file-player: "))
             return {Verdict::wrong_read_back, "a wrong read-back:\n" + life.err()};
@@ -193,9 +192,7 @@ Outcome Round::judge() const {
 }
 
 std::string Round::keep_evidence() const {
-    std::string folder = fmt::format("/var/tmp/pecos-evidence-{}-XXXXXX", number_);
-    if (::mkdtemp(folder.data()) == nullptr)
-        fail_errno("cannot create {}", folder);
+    std::string folder = make_evidence_folder(number_);
     fs::copy(work_.write("lives.log", log_), folder);
     run_process({"cp", "-a", work_.path("bare"), work_.path("job"), folder});
     run_process({"cp", "-a", "--sparse=always", store_.path(), folder + "/store"});

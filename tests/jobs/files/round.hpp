@@ -7,6 +7,7 @@
 
 #include "support/scratch_folder.hpp"
 #include "tests/jobs/files/tree_watch.hpp"
+#include "tests/jobs/files/verdict.hpp"
 #include "tests/jobs/launch.hpp"
 
 namespace pecos::test {
@@ -18,13 +19,6 @@ struct KillCount {
 
     KillCount& operator+=(const KillCount& other);
     [[nodiscard]] std::string text() const;
-};
-
-enum class Verdict { right, refused, wrong_read_back, wrong_tree, litter, stuck };
-
-struct Outcome {
-    Verdict verdict = Verdict::right;
-    std::string detail = {};
 };
 
 /// One job of file-player from start to end, killed again and again, beside an undisturbed run.

@@ -3,7 +3,8 @@
 # shellcheck shell=dash
 # PID 1 of the test VM. With pecos_guest=systemd on the kernel's command line it installs this build
 # on the Debian root and hands over to systemd. With pecos_guest=clean that root gets only the agent
-# and Debian's own modules. Otherwise it stays in the initramfs.
+# and Debian's own modules. Otherwise it stays in the initramfs, to which pecos_tools=1 adds the
+# archive on the last disk.
 set -e
 export PATH=/usr/bin:/busybox
 /busybox/busybox --install -s /busybox
@@ -39,6 +40,11 @@ mkdir /dev/shm
 mount -t tmpfs -o size=100% tmpfs /dev/shm
 modprobe -a nfit nd_pmem dax_pmem device_dax
 ensure-dax
+if [ -n "${pecos_tools:-}" ]; then
+    modprobe -a virtio_blk crc32c_generic ext4 xfs unix_diag
+    for disk in /dev/vd?; do :; done
+    tar -xf "$disk" -C /
+fi
 if [ -n "${pecos_shell:-}" ]; then
     setsid cttyhack sh || true
     poweroff -f

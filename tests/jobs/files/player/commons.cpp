@@ -69,12 +69,14 @@ void Commons::race(Random& random) {
         must(::link(tally_.name().c_str(), flag.c_str()), "linking its flag");
 }
 
-void Commons::take_turn(Random& random) {
+bool Commons::take_turn(Random& random, bool ends_game) {
     Token token = receive();
     verify(token);
     for (std::size_t changes = 1 + random.below(3); changes > 0; --changes)
         change(token, random);
+    token.is_last = token.is_last || (seat_ == 0 && ends_game);
     send(token, to_next_);
+    return token.is_last;
 }
 
 void Commons::leave() {
@@ -91,17 +93,18 @@ Commons::Token Commons::receive() {
             buffer = buffer.subspan(size);
         }
     };
-    std::array<std::size_t, 4> header{};
+    std::array<std::size_t, 5> header{};
     fill({reinterpret_cast<char*>(header.data()), sizeof(header)});
     Token token{std::string(header[0], 0), std::string(header[1], 0), std::string(header[2], 0),
-                header[3]};
+                header[3], header[4] != 0};
     for (std::string* text : {&token.board, &token.log, &token.note})
         fill(*text);
     return token;
 }
 
 void Commons::send(const Token& token, const FileDescriptor& to) {
-    const std::array header{token.board.size(), token.log.size(), token.note.size(), token.offset};
+    const std::array<std::size_t, 5> header{token.board.size(), token.log.size(), token.note.size(),
+                                            token.offset, token.is_last};
     to.write_all(std::string(reinterpret_cast<const char*>(header.data()), sizeof(header)) +
                  token.board + token.log + token.note);
 }

@@ -19,7 +19,8 @@ public:
     /// Changes that give the same result in whichever order the players make them.
     void race(Random& random);
     /// Waits for the turn, checks what the last player left, changes it, and passes the turn on.
-    void take_turn(Random& random);
+    /// Returns whether that was the last turn of all, as the first player may decide.
+    bool take_turn(Random& random, bool ends_game);
     /// The first player waits until the last has had its last turn.
     void leave();
 
@@ -28,6 +29,7 @@ private:
     struct Token {
         std::string board, log, note;
         std::size_t offset = 0;
+        bool is_last = false;
     };
 
     Token receive();

@@ -13,9 +13,10 @@ namespace pecos::player {
 namespace {
 
 constexpr const char* usage =
-    "usage: file-player play|trace FOLDER SEED STEPS   (trace also prints each change)\n"
+    "usage: file-player play|trace FOLDER SEED STEPS [STOP-FILE]\n"
     "       file-player describe FOLDER\n"
-    "       file-player moves                          (WITHOUT=move,move leaves some out)\n";
+    "       file-player moves\n"
+    "trace also prints each change. WITHOUT=move,move leaves some moves out.\n";
 constexpr unsigned players = 3;
 constexpr std::size_t most_held = 3;
 /// Unlike any status of pecos's own.
@@ -25,6 +26,8 @@ struct Game {
     std::string folder;
     std::uint64_t seed, steps;
     bool traces;
+    /// Once this exists, the game ends early.
+    std::string stop_file;
 };
 
 std::vector<Move> all_moves() {
@@ -63,13 +66,15 @@ void say(const std::string& line) {
     must_transfer(::write(STDOUT_FILENO, line.data(), line.size()), line.size(), "printing");
 }
 
-void play_steps(const Game& game, unsigned seat, Commons& commons, std::string& doing) {
+/// Returns how many it has played.
+std::uint64_t play_steps(const Game& game, unsigned seat, Commons& commons, std::string& doing) {
     const std::vector<Move> deck = deal(game.seed);
     Player player(fmt::format("{}/{}", game.folder, seat), Random(game.seed + 1).next() + seat);
     if (game.traces)
         player.trace = [&](const std::string& what) { say(doing + ": " + what + "\n"); };
     ino_t output = output_identity();
-    for (std::uint64_t step = 0; step < game.steps; ++step) {
+    std::uint64_t steps = game.steps;
+    for (std::uint64_t step = 0; step < steps; ++step) {
         const auto begin = [&](const char* what) {
             doing = fmt::format("player {}, step {}, {}", seat, step, what);
         };
@@ -90,8 +95,9 @@ void play_steps(const Game& game, unsigned seat, Commons& commons, std::string& 
         begin("on the common files");
         if (player.random.one_in(10))
             commons.race(player.random);
-        if (step % 32 == 31)
-            commons.take_turn(player.random);
+        if (step % 32 == 31 &&
+            commons.take_turn(player.random, ::access(game.stop_file.c_str(), F_OK) == 0))
+            steps = step + 1;
     }
     doing = fmt::format("player {}, at the end", seat);
     unmap_all(player);
@@ -100,13 +106,16 @@ void play_steps(const Game& game, unsigned seat, Commons& commons, std::string& 
         player.allow(entry.node, S_IRUSR);
     player.verify_all();
     commons.leave();
+    return steps;
 }
 
 int play_seat(const Game& game, unsigned seat, Commons& commons) {
     std::string doing = "starting";
     try {
         commons.sit_down(seat);
-        play_steps(game, seat, commons, doing);
+        const std::uint64_t steps = play_steps(game, seat, commons, doing);
+        if (seat == 0)
+            say(fmt::format("ended after {}\n", steps));
         return 0;
     } catch (const std::exception& error) {
         fmt::print(stderr, "file-player: seed {}, {}: {}\n", game.seed, doing, error.what());
@@ -132,15 +141,14 @@ int play(const Game& game) {
             fmt::print(stderr, "file-player: a player died of signal {}\n", WTERMSIG(status));
         result = status == 0 ? result : wrong_files;
     }
-    if (result == 0)
-        say("played to the end\n");
     return result;
 }
 
 int run(const std::vector<std::string>& words) {
-    if (words.size() == 4 && (words[0] == "play" || words[0] == "trace"))
+    if ((words.size() == 4 || words.size() == 5) && (words[0] == "play" || words[0] == "trace"))
         return play({std::filesystem::absolute(words[1]), std::stoull(words[2]),
-                     std::stoull(words[3]), words[0] == "trace"});
+                     std::stoull(words[3]), words[0] == "trace",
+                     words.size() == 5 ? words[4] : ""});
     if (words.size() == 2 && words[0] == "describe") {
         fmt::print("{}", describe(words[1]));
     } else if (words.size() == 1 && words[0] == "moves") {

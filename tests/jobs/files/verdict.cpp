@@ -1,8 +1,12 @@
 // SPDX-License-Identifier: MIT
-#include "tests/jobs/files/difference.hpp"
+#include "tests/jobs/files/verdict.hpp"
 
+#include <cstdlib>
+#include <fstream>
 #include <set>
 #include <sstream>
+
+#include "support/fail.hpp"
 
 namespace pecos::test {
 namespace {
@@ -28,6 +32,20 @@ std::string difference(const std::string& undisturbed, const std::string& found)
     const std::string lines = lines_only_in(undisturbed, found, "  undisturbed: ") +
                               lines_only_in(found, undisturbed, "  found:       ");
     return lines.empty() ? "  lines are repeated or out of order\n" : lines;
+}
+
+std::string make_evidence_folder(std::uint64_t round) {
+    std::string folder = fmt::format("/var/tmp/pecos-evidence-{}-XXXXXX", round);
+    if (::mkdtemp(folder.data()) == nullptr)
+        fail_errno("cannot create {}", folder);
+    return folder;
+}
+
+void report(const std::string& line) {
+    fmt::print("{}\n", line);
+    std::fflush(stdout);
+    if (const char* path = std::getenv("REPORT"))
+        std::ofstream(path, std::ios::app) << line << '\n';
 }
 
 }  // namespace pecos::test
