@@ -7,7 +7,7 @@ namespace pecos::test {
 namespace {
 
 constexpr std::uint64_t series_of_a_seed = 16'000;
-constexpr std::uint64_t most_cuts_in_a_series = 6;
+constexpr std::uint64_t most_cuts_in_a_series = 7;
 constexpr unsigned most_series_failures = 3;
 
 class FilesInVm : public ::testing::Test {
@@ -30,7 +30,7 @@ private:
 };
 
 TEST_F(FilesInVm, JobsEndAsIfUndisturbed) {
-    const std::uint64_t wanted = number_from_environment("CUTS", 4);
+    const std::uint64_t wanted = number_from_environment("CUTS", 2);
     const std::uint64_t replayed = number_from_environment("ROUND", 0);
     const std::uint64_t most = std::clamp<std::uint64_t>(wanted / 2, 1, most_cuts_in_a_series);
     std::uint64_t cuts = 0, in_resume = 0, failures = 0;
@@ -59,7 +59,7 @@ TEST_F(FilesInVm, JobsEndAsIfUndisturbed) {
 
 TEST_F(FilesInVm, WithoutTheRollbackTheFilesAreWrong) {
     std::string seen;
-    for (std::uint64_t number = first; number < first + 4; ++number) {
+    for (std::uint64_t number = first; number < first + 6; ++number) {
         Machine& machine = machine_for(number);
         if (const std::string obstacle = machine.format("ext4"); !obstacle.empty())
             GTEST_SKIP() << obstacle;

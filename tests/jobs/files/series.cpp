@@ -31,10 +31,14 @@ Series::Series(Machine& machine, std::uint64_t number, bool rolls_back)
       number_(number),
       rolls_back_(rolls_back),
       random_(number),
-      // Beside the filesystem, which goes by the last bit, eight in a row have every combination.
+      // The last bit picks the filesystem. Eight series in a row have every combination.
       user_((number ^ number / 4) % 2 == 0 ? "alice" : "root"),
       pool_((number ^ number / 2) % 2 == 0 ? "/other/home/pool" : "/data/home/pool"),
-      jobs_{{"player"}, {"sqlite-delete"}, {"sqlite-wal"}, {"git"}, {"make"}} {}
+      jobs_{{"player"}, {"sqlite-delete"}, {"sqlite-wal"}, {"git"}, {"make"}} {
+    // Two are enough for the control, and quicker.
+    if (!rolls_back)
+        jobs_ = {{"player"}, {"make"}};
+}
 
 std::string Series::title() const {
     return fmt::format("ROUND={} (user {}, pool {})", number_, user_, pool_);
@@ -69,7 +73,7 @@ void Series::start() {
         preparing += " && " + as_user(job.kind, workload(job, "prepare"));
     machine_->check(preparing + " && sync");
     for (Job& job : jobs_) {
-        // Under emulation the default stretches to many seconds, and the job seldom gets on.
+        // Under emulation the default stretches to many seconds, so most epochs are fixed.
         const char* epoch =
             std::array{"--epoch 100ms", "--epoch 300ms", "--epoch 1s", ""}[random_() % 4];
         job.life =

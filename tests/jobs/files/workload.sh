@@ -13,7 +13,7 @@ export GIT_AUTHOR_NAME=job GIT_AUTHOR_EMAIL=job@invalid GIT_AUTHOR_DATE='1700000
 export GIT_COMMITTER_NAME=job GIT_COMMITTER_EMAIL=job@invalid GIT_COMMITTER_DATE='1700000000 +0000'
 unset MAKEFLAGS MAKELEVEL GIT_DIR GIT_INDEX_FILE GIT_WORK_TREE
 
-player_prepare() { file-player play tree "1$seed" 100; }
+player_prepare() { file-player play tree "1$seed" 60; }
 player_result() { file-player describe tree; }
 
 sql() { sqlite3 -bail db "$@"; }
@@ -23,7 +23,7 @@ sqlite_prepare() {
     sql "PRAGMA journal_mode = ${kind#sqlite-};
          CREATE TABLE t(id INTEGER PRIMARY KEY, n, text); CREATE INDEX by_n ON t(n);
          INSERT INTO t SELECT value, value * $seed % 9973, printf('%.*c', value % 900, 'x')
-         FROM generate_series(1, 2000);"
+         FROM generate_series(1, 1000);"
 }
 
 sqlite_round() {
@@ -36,7 +36,7 @@ sqlite_round() {
             INSERT INTO t(n, text) VALUES ($at, printf('%.*c', $at * 90, 'y'));
             COMMIT;"
     done
-    [ $(($1 % 8)) != 7 ] || script="$script PRAGMA temp_store = memory; VACUUM;"
+    [ $(($1 % 4)) != 2 ] || script="$script PRAGMA temp_store = memory; VACUUM;"
     sql "$script" >/dev/null
 }
 
@@ -55,10 +55,10 @@ git_prepare() {
 git_round() {
     mkdir -p "folder$(($1 % 3))"
     echo "$seed $1" >>"folder$(($1 % 3))/file$(($1 % 5))"
-    [ $(($1 % 7)) != 6 ] || rm -r "folder$((($1 + 1) % 3))"
+    [ $(($1 % 4)) != 3 ] || rm -r "folder$((($1 + 1) % 3))"
     git add -A
     git commit -q -m "round $1"
-    [ $(($1 % 5)) != 4 ] || { git repack -adnq && git pack-refs --all; }
+    [ $(($1 % 3)) != 1 ] || { git repack -adnq && git pack-refs --all; }
 }
 
 git_result() {
@@ -71,7 +71,7 @@ git_result() {
 
 # Each recipe counts its runs, so that a wrong mtime shows whichever way it is wrong.
 make_prepare() {
-    for part in 0 1 2 3 4 5 6 7; do seq "$part" 500 >"$part.in"; done
+    for part in 0 1 2 3; do seq "$part" 500 >"$part.in"; done
     # shellcheck disable=SC2016
     printf '%s\n' 'all: $(patsubst %.in,%.out,$(sort $(wildcard *.in)))' \
         '	cat $^ >$@; echo >>$@.runs' '%.out: %.in' \
@@ -82,7 +82,7 @@ make_prepare() {
 make_round() {
     # Timestamps are as coarse as the kernel's tick.
     sleep 0.03
-    for part in 0 3 5; do echo "$seed $1" >>"$((($1 + part) % 8)).in"; done
+    for part in 0 1 3; do echo "$seed $1" >>"$((($1 + part) % 4)).in"; done
     make -s -j2
 }
 
