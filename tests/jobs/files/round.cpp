@@ -4,6 +4,7 @@
 #include <fmt/core.h>
 #include <unistd.h>
 #include <filesystem>
+#include <sstream>
 #include <thread>
 
 #include "support/fail.hpp"
@@ -46,6 +47,18 @@ bool is_unprivileged(std::uint64_t round) {
 
 std::string pool_parent(std::uint64_t round, const std::string& ground) {
     return std::array<std::string, 3>{"/dev/shm", "/var/tmp", ground}[(round + round / 6) % 3];
+}
+
+/// The players do not die in one instant, so a complaint that another has gone says nothing.
+bool has_complaint(const std::string& errors) {
+    std::istringstream lines(errors);
+    for (std::string line; std::getline(lines, line);) {
+        if (line.starts_with("file-player: ") && !line.ends_with("has given up") &&
+            !line.ends_with("Broken pipe") && !line.ends_with("signal 9") &&
+            !line.ends_with("wait status 0x9"))
+            return true;
+    }
+    return false;
 }
 
 }  // namespace
@@ -135,7 +148,7 @@ Outcome Round::live_to_the_end(std::uint64_t most_kills) {
                             life.out(), life.err(), ending);
         played = played || life.said("ended after");
 
-        if (life.said("file-player: "))
+        if (ending == "exit 3" || has_complaint(life.err()))
             return {Verdict::wrong_read_back, "a wrong read-back:\n" + life.err()};
         // Then a resume has only an old epoch to go back to, or none.
         if (life.said("cannot take a cut"))
