@@ -11,6 +11,10 @@
 
 namespace pecos::job {
 
+/// What a piped input is: to be told by its first bytes, the same again, only the rest, or one that
+/// other processes read too.
+enum class InputMode { detect, again, rest, shared };
+
 struct JobOptions {
     std::string pool, name;
     /// Empty to resume whatever the job is.
@@ -19,6 +23,7 @@ struct JobOptions {
     std::optional<std::chrono::nanoseconds> epoch;
     bool fresh = false;
     bool hold_output = false;
+    InputMode input = InputMode::detect;
     /// Each takes a last cut and ends this run.
     std::vector<int> preempt_signals;
     /// Files that may have changed since the cut.

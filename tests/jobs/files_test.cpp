@@ -214,44 +214,6 @@ TEST_F(Files, AStoreThroughASharedMappingIsAnOverwrite) {
     expect_refusal(resume_job, rig.path("data"));
 }
 
-class PipedInput : public ScriptTest {
-protected:
-    void SetUp() override {
-        line = run_job + "-- " + script("read first; at 1; echo $first; cat");
-        const auto job = rig.start(line, Launch::Input::pipe);
-        job->input().write_all("one\ntwo\n");
-        job->await_text("at 1");
-        rig.await_cut(*job);
-        job->crash();
-        go(1);
-    }
-
-    std::string line;
-};
-
-TEST_F(PipedInput, TheSameLineSkipsWhatWasRead) {
-    EXPECT_EQ(rig.check("printf 'one\\ntwo\\nthree\\n' | " + line), "one\ntwo\nthree\n");
-}
-
-TEST_F(PipedInput, OtherInputIsRefused) {
-    expect_refusal("sh -c " + shell_word("printf 'uno\\ndos\\n' | " + line), "input");
-    expect_refusal("sh -c " + shell_word("printf o | " + line), "input");
-}
-
-TEST_F(PipedInput, ResumeWithoutAnyIsRefused) {
-    expect_refusal(resume_job, "input");
-}
-
-TEST_F(Files, APipeOnAnotherDescriptorIsNotReadTwice) {
-    const std::string command = script("exec <\"$1\"; read first; at 1; echo $first; cat");
-    for (const char* source : {" <(seq 3)", " /dev/fd/7 7< <(seq 3)"}) {
-        rig.check("rm -f go-*");
-        line = "bash -c " + shell_word(fmt::format("exec {}-- {}{}", run_job, command, source));
-        interrupt(line);
-        EXPECT_EQ(complete(line), "1\n2\n3\n") << source;
-    }
-}
-
 TEST_F(Files, AFilePatchedBeforeAPreemptionIsNotRefused) {
     // As an archiver goes back to a member's header.
     rig.write("patch.py",

@@ -122,7 +122,7 @@ void Launch::collect(int timeout_ms) {
                 stream.text.append(buffer.data(), size);
             else
                 stream.source.close();
-            more = more || size == buffer.size();
+            more = more || size == std::ssize(buffer);
         }
     }
 }

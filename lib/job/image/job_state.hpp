@@ -3,6 +3,7 @@
 #pragma once
 
 #include "job/image/file_state.hpp"
+#include "job/image/input_state.hpp"
 
 namespace pecos::job {
 
@@ -26,19 +27,6 @@ struct TerminalState {
     int foreground_group = 0;
 
     auto fields() { return std::tie(modes, foreground_group); }
-};
-
-/// How far an input pipe has been read.
-struct InputState {
-    /// Which descriptor of pecos it is.
-    int number = 0;
-    std::uint64_t taken = 0;
-    std::uint32_t checksum = 0;
-    /// The first bytes that were taken, and the last ones, which the job has not read yet.
-    std::string head, unread;
-    bool ended = false;
-
-    auto fields() { return std::tie(number, taken, checksum, head, unread, ended); }
 };
 
 /// Output that had not been passed on at the cut.
@@ -124,12 +112,14 @@ struct Summary {
     std::int64_t epoch_ns = 0, pause_ns = 0, pause_mean_ns = 0, overhead_ppm = 0;
     std::uint64_t forgotten_files = 0;
 
+    /// For a resume again: what has become of files and inputs since the cut.
     UndoState undo;
+    std::vector<InputMark> input_marks;
 
     auto fields() {
         return std::tie(epoch, cut, clock_lease_ns, idle, released, file_gap, boot_id, pid,
                         supervisor, init, init_start_ticks, command, refusal, bytes, epoch_ns,
-                        pause_ns, pause_mean_ns, overhead_ppm, forgotten_files, undo);
+                        pause_ns, pause_mean_ns, overhead_ppm, forgotten_files, undo, input_marks);
     }
 };
 

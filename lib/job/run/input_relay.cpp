@@ -1,150 +1,152 @@
 // SPDX-License-Identifier: MIT
+// Passing an input on. input_replay.cpp has the rest of the class.
 #include "job/run/input_relay.hpp"
 
-#include <fcntl.h>
-#include <sys/socket.h>
-#include <unistd.h>
+#include <sys/ioctl.h>
 
 #include "job/capture/descriptors.hpp"
-#include "job/capture/socket_queries.hpp"
 #include "support/units.hpp"
 
 namespace pecos::job {
 namespace {
 
-/// An input that begins with so many of the same bytes is the same one again.
-constexpr std::size_t head_size = 256;
-
-[[noreturn]] void fail_other_input(std::uint64_t taken) {
-    fail(ErrorKind::invalid,
-         "its input is not the one of which it has read {}\n"
-         "       give it that input again, or start over with: pecos run --fresh",
-         format_size(taken));
-}
+/// Up to here the stand-in holds one page: only then does poll tell when the job has emptied it.
+constexpr std::uint64_t most_handed_singly = MiB;
+constexpr int one_page = 4096;
 
 }  // namespace
 
-bool InputRelay::suits(int number) {
-    if (::fcntl(number, F_GETFD) != 0 || (::fcntl(number, F_GETFL) & O_ACCMODE) == O_WRONLY)
-        return false;
-    const FileDescriptor input = duplicate_of(number, "the job's input");
-    // Some programs give their children socket pairs for pipes.
-    return S_ISFIFO(input.status().st_mode) ||
-           (number_option(input, SO_DOMAIN) == AF_UNIX &&
-            number_option(input, SO_TYPE) == SOCK_STREAM &&
-            number_option(input, SO_ACCEPTCONN) == 0 && !leads_to(STDOUT_FILENO, input.status()));
-}
-
-std::set<int> InputRelay::inputs_of(const std::vector<std::string>& command) {
-    std::set<int> numbers{STDIN_FILENO};
-    for (const std::string_view word : command) {
-        for (const std::string_view folder : {"/dev/fd/", "/proc/self/fd/"}) {
-            if (const std::size_t at = word.find(folder); at != word.npos)
-                numbers.insert(static_cast<int>(to_number(word.substr(at + folder.size()))));
-        }
-    }
-    std::erase_if(numbers, [](int number) { return !suits(number); });
-    return numbers;
-}
-
-InputRelay::InputRelay(const InputState& state, bool same_line) : state_(state) {
-    const int number = state.number;
-    if (!state.ended) {
-        struct stat input {};
-        ::fstat(number, &input);
-        if (!suits(number) && !S_ISREG(input.st_mode))
-            fail(ErrorKind::invalid,
-                 "it has read {} from a pipe on descriptor {}, which had not ended\n"
-                 "       pipe the same input into it again, or only the rest",
-                 format_size(state.taken), number);
-        source_ = duplicate_of(number, "the job's input");
-    }
+InputRelay::InputRelay(InputState state, InputMode mode, bool same_line, Say say)
+    : state_(std::move(state)), say_(std::move(say)), taken_at_cut_(state_.taken) {
     auto [out, in] = make_pipe();
     job_end_ = std::move(out);
     sink_ = std::move(in);
     ::fcntl(sink_.get(), F_SETFL, O_NONBLOCK);
-    ::dup2(job_end_.get(), number);
+    checked(::fcntl(sink_.get(), F_SETPIPE_SZ, one_page), "make a pipe for the job's input");
 
-    if (source_ && state.taken >= (same_line ? 1 : head_size))
-        replay_ = {same_line};
-    // Before the job runs, so that a refusal changes nothing. Otherwise input may wait for the job.
-    while (replay_ && replay_->required) {
-        pollfd ready{source_.get(), POLLIN, 0};
-        ::poll(&ready, 1, -1);
-        read_source();
-    }
+    find_place(mode, same_line);
+    // What is there already must be there for the job's first read. A cut comes before that.
+    look();
+    pass_on();
 }
 
-void InputRelay::take(std::string_view bytes) {
-    state_.head += bytes.substr(0, head_size - std::min(head_size, state_.head.size()));
-    state_.taken += bytes.size();
-    state_.checksum = checksum_of(bytes.data(), bytes.size(), state_.checksum);
-    state_.unread += bytes;
-    if (bytes.empty()) {
-        state_.ended = true;
-        source_.close();
-    }
+std::size_t InputRelay::in_stand_in() const {
+    int count = 0;
+    ::ioctl(job_end_.get(), FIONREAD, &count);
+    return count;
 }
 
-void InputRelay::take_again(std::string_view bytes) {
-    const std::string_view head = state_.head;
-    const std::string_view expected =
-        head.substr(std::min<std::size_t>(replay_->count, head.size()), bytes.size());
-    if (bytes.empty() || !bytes.starts_with(expected)) {
-        if (replay_->required || replay_->count >= head.size())
-            fail_other_input(state_.taken);
-        // It is the rest, and what seemed to match belongs to it.
-        const std::string matched(head.substr(0, std::exchange(replay_, {})->count));
-        if (!matched.empty())
-            take(matched);
-        return take(bytes);
-    }
-    const std::size_t known = std::min<std::size_t>(bytes.size(), state_.taken - replay_->count);
-    replay_->checksum = checksum_of(bytes.data(), known, replay_->checksum);
-    if ((replay_->count += known) < state_.taken)
+void InputRelay::look() {
+    if (state_.ended || replay_ || reads_ahead_)
         return;
-    if (std::exchange(replay_, {})->checksum != state_.checksum)
-        fail_other_input(state_.taken);
-    if (known < bytes.size())
-        take(bytes.substr(known));
-}
-
-void InputRelay::add_to(std::vector<pollfd>& watched) const {
-    if (sink_ && (!state_.unread.empty() || !source_))
-        watched.push_back({sink_.get(), POLLOUT, 0});
-    else if (sink_)
-        watched.push_back({source_.get(), POLLIN, 0});
-}
-
-void InputRelay::read_source() {
-    std::array<char, 65536> buffer;
-    const ssize_t count = ::read(source_.get(), buffer.data(), buffer.size());
-    if (count < 0 && errno != EAGAIN)
-        fail_errno("cannot read the job's input");
-    if (const std::string_view bytes(buffer.data(), std::max<ssize_t>(count, 0)); count >= 0)
-        replay_ ? take_again(bytes) : take(bytes);
-}
-
-void InputRelay::serve(const std::function<void()>& at_first_bytes) {
-    if (!sink_)
+    InputSource::Chunk chunk = source_->peek();
+    if (!chunk.bytes.starts_with(state_.left))
         return;
+    chunk.bytes.erase(0, state_.left.size());
+    state_.left += chunk.bytes;
+    state_.add(chunk.bytes);
+    state_.ended = chunk.is_last;
+}
+
+void InputRelay::drop_left(std::size_t count) {
+    if (source_->drop(std::string_view(state_.left).substr(0, count))) {
+        state_.left.erase(0, count);
+        return;
+    }
+    say_(fmt::format(
+        "another process reads descriptor {} too, and both may have got the same bytes\n"
+        "       start jobs that share a pipe with: pecos run --input shared",
+        state_.number));
+    state_.left.clear();
+    reads_ahead_ = true;
+}
+
+void InputRelay::mark_read_on(const Hooks& hooks) {
+    if (!std::exchange(is_marked_, true))
+        hooks.mark({state_.number, InputMark::unknown});
+}
+
+void InputRelay::draw(const Hooks& hooks) {
+    // A job that enlarges its pipe means to read much, and poll no longer tells when it is empty.
+    reads_ahead_ |=
+        state_.taken > most_handed_singly || ::fcntl(sink_.get(), F_GETPIPE_SZ) != one_page;
+    if (!reads_ahead_ && !state_.left.empty() && in_stand_in() != 0)
+        return;
+
+    if (!state_.left.empty()) {
+        // A loss is noted before it can happen. Bytes that the cut has are noted as gone only once
+        // they are, since a resume can see for itself that they are not there.
+        if (state_.taken != taken_at_cut_)
+            mark_read_on(hooks);
+        drop_left(state_.left.size());
+        if (!is_marked_)
+            hooks.mark({state_.number, state_.taken});
+    }
+
+    const bool had_none = state_.taken == 0;
+    if (reads_ahead_ && source_->has_bytes()) {
+        mark_read_on(hooks);
+        state_.add(source_->read());
+    } else if (reads_ahead_) {
+        const InputSource::Chunk next = source_->peek();
+        state_.ended = next.is_last && next.bytes.empty();
+    } else {
+        look();
+    }
+    if (had_none && state_.taken != 0)
+        hooks.cut();
+}
+
+void InputRelay::pass_on() {
     std::string& unread = state_.unread;
-    if (source_ && unread.empty() && is_readable(source_.get())) {
-        const bool had_none = state_.taken == 0;
-        read_source();
-        if (had_none && state_.taken != 0)
-            at_first_bytes();
-    }
+    constexpr int usual_size = InputSource::largest_chunk;
+    if ((reads_ahead_ || state_.ended) && ::fcntl(sink_.get(), F_GETPIPE_SZ) < usual_size)
+        ::fcntl(sink_.get(), F_SETPIPE_SZ, usual_size);
     if (!unread.empty())
         unread.erase(0, std::max<ssize_t>(::write(sink_.get(), unread.data(), unread.size()), 0));
-    if (unread.empty() && !source_)
+    if (unread.empty() && state_.ended)
         sink_.close();
 }
 
-InputState InputRelay::cut() const {
+void InputRelay::add_to(std::vector<pollfd>& watched) const {
+    if (!sink_)
+        return;
+    const bool awaits_job = !state_.unread.empty() || (!replay_ && !state_.left.empty());
+    if (awaits_job || state_.ended)
+        watched.push_back({sink_.get(), POLLOUT, 0});
+    else
+        watched.push_back({source_->descriptor(), POLLIN, 0});
+}
+
+void InputRelay::serve(const Hooks& hooks) {
+    if (!sink_)
+        return;
+    if (replay_) {
+        compare();
+        if (replay_ && replay_->count != 0)
+            mark_read_on(hooks);
+    } else if (!state_.ended && state_.unread.empty()) {
+        draw(hooks);
+    }
+    pass_on();
+}
+
+InputState InputRelay::cut(bool forced) {
+    look();
     InputState state = state_;
     state.unread.insert(0, peek_pipe(job_end_));
+    // A mark waits for the cut to be persisted, so input in full flow is given one in advance.
+    const bool flows = !forced && reads_ahead_ && !state_.ended && source_->has_bytes() &&
+                       state_.taken - taken_at_cut_ > InputSource::largest_chunk;
+    is_marked_ = state.read_on = flows || (replay_ && replay_->count != 0);
+    taken_at_cut_ = state_.taken;
     return state;
+}
+
+void InputRelay::hand_back() {
+    const std::size_t unread = state_.unread.size() + in_stand_in();
+    if (!replay_ && state_.left.size() > unread)
+        drop_left(state_.left.size() - unread);
 }
 
 }  // namespace pecos::job

@@ -2,51 +2,81 @@
 #pragma once
 
 #include <poll.h>
-#include <set>
+#include <functional>
 
-#include "job/image/job_state.hpp"
-#include "support/file_descriptor.hpp"
+#include "job/job.hpp"
+#include "job/run/input_source.hpp"
 
 namespace pecos::job {
 
 /// Stands between the job and an input pipe, and counts what goes through.
 ///
-/// A crash ends the pipe's writer too. If it is started again, the job must not read from the
-/// beginning once more; and the job must never take a lost input for one that has ended.
+/// A crash usually ends the pipe's writer too. If it is started again, the job must not read from
+/// the beginning once more; and the job must never take a lost input for one that has ended.
+///
+/// The pipe may be the caller's as well. So at first the job gets copies, and their originals leave
+/// the pipe only once it has read them. A job that reads much gets a plain relay that reads ahead.
 class InputRelay {
 public:
-    /// Whether our descriptor `number` is a pipe for reading.
-    static bool suits(int number);
-    /// Standard input, and each descriptor that the command names as a shell's <(...) does.
-    static std::set<int> inputs_of(const std::vector<std::string>& command);
+    struct Hooks {
+        /// The image must know of an input before the job has any of it, or a resume could not
+        /// miss it.
+        std::function<void()> cut;
+        /// Adds that to the summary of the last cut.
+        std::function<void(const InputMark&)> mark;
+    };
+    using Say = std::function<void(const std::string&)>;
 
-    /// Puts a pipe of its own in place of this process's descriptor, and goes on from `state`.
-    /// With `same_line`, an input that is not the same one again is an error.
-    InputRelay(const InputState& state, bool same_line);
+    /// Goes on from `state` with what this process has at its number. Throws if that cannot be.
+    /// `say` hears what is assumed about the input.
+    InputRelay(InputState state, InputMode mode, bool same_line, Say say);
+
+    /// What the job is to read from.
+    [[nodiscard]] const FileDescriptor& stand_in() const { return job_end_; }
 
     void add_to(std::vector<pollfd>& watched) const;
     /// Moves what can be moved without waiting. Throws if an input that began as the same one again
-    /// turns out not to be. `at_first_bytes` should take a cut: the image must know of an input
-    /// before the job has any of it, or a resume could not miss it.
-    void serve(const std::function<void()>& at_first_bytes);
-    /// With the job held.
-    [[nodiscard]] InputState cut() const;
+    /// turns out not to be.
+    void serve(const Hooks& hooks);
+    /// With the job held. The job may never run again after a `forced` cut.
+    [[nodiscard]] InputState cut(bool forced);
+    /// Leaves in the pipe just what the job has not read, for a caller that is about to go on.
+    void hand_back();
 
 private:
-    void read_source();
-    void take(std::string_view bytes);
-    void take_again(std::string_view bytes);
-
-    FileDescriptor source_, sink_, job_end_;
-    /// Its `unread` are those that are not in the pipe yet.
-    InputState state_;
     /// What has come of an input that may be the same one again.
     struct Replay {
         bool required = false;
         std::uint64_t count = 0;
         std::uint32_t checksum = 0;
+        InputDigest digest;
     };
+
+    // In input_replay.cpp.
+    void find_place(InputMode mode, bool same_line);
+    void compare();
+    void go_on_with_rest();
+    void end_replay();
+    [[noreturn]] void refuse(std::string_view why) const;
+
+    /// Takes copies of what is new in the source.
+    void look();
+    void draw(const Hooks& hooks);
+    void mark_read_on(const Hooks& hooks);
+    void drop_left(std::size_t count);
+    void pass_on();
+    [[nodiscard]] std::size_t in_stand_in() const;
+
+    std::optional<InputSource> source_;
+    FileDescriptor sink_, job_end_;
+    /// Its `unread` are those that are not in the stand-in yet.
+    InputState state_;
+    Say say_;
     std::optional<Replay> replay_;
+    bool reads_ahead_ = false;
+    std::uint64_t taken_at_cut_;
+    /// The image says that the source has been read beyond its cut.
+    bool is_marked_ = false;
 };
 
 }  // namespace pecos::job

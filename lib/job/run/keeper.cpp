@@ -116,8 +116,8 @@ Committer::Cut Keeper::capture(bool forced, Pacer::Pause& pause) {
     if (parts_.tracer.processes().empty() && !forced)
         postpone("it is ending");
     cut.state.terminal = parts_.streams.terminal.cut(capturer_.namespace_depth());
-    for (const InputRelay& input : parts_.streams.inputs)
-        cut.state.inputs.push_back(input.cut());
+    for (InputRelay& input : parts_.streams.inputs)
+        cut.state.inputs.push_back(input.cut(forced));
     cut.state.held = parts_.streams.output.cut();
     const std::map<int, pid_t> machine_ids = capturer_.describe(cut.state);
     files_.finish_cut(cut.state, cut.summary, machine_ids, staging_, to_sync_);
@@ -263,6 +263,16 @@ void Keeper::note_released_output() {
     const auto released = parts_.streams.output.released();
     if (released != parts_.image.summary().released)
         try_to_amend([&](Summary& summary) { summary.released = released; });
+}
+
+void Keeper::note_input(const InputMark& mark) {
+    settle();
+    try_to_amend([&](Summary& summary) {
+        std::vector<InputMark>& marks = summary.input_marks;
+        const auto known = std::ranges::find(marks, mark.number, &InputMark::number);
+        InputMark& kept = known == marks.end() ? marks.emplace_back(mark) : *known;
+        kept.drawn = std::max(kept.drawn, mark.drawn);
+    });
 }
 
 void Keeper::flush_output() {

@@ -58,6 +58,7 @@ public:
     void finish();
     /// Passes on the held output that is persisted.
     void flush_output();
+    void note_input(const InputMark& mark);
 
     /// As in Tracer::Hooks.
     void before_file_call(PendingCall& pending);

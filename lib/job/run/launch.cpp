@@ -116,7 +116,7 @@ std::optional<int> Supervisor::start() {
             JobState constants;
             constants.command = options_.command;
             constants.hold_output = options_.hold_output;
-            streams_.connect(constants, true);
+            streams_.connect(options_);
             sandbox_.emplace(waiter_, options_.command, front_.inheritance());
             constants.machine = describe_machine();
             constants.machine.user_namespace = sandbox_->has_user_namespace();
@@ -182,7 +182,8 @@ void Supervisor::restore(JobState& job) {
     constants.hold_output = job.hold_output |= options_.hold_output;
     constants.machine = job.machine;
     constants.exit_status = exit_status_ = job.exit_status;
-    streams_.connect(job, !options_.command.empty());
+    streams_.standard_error_is_of_job = rollback.is_of_job(STDERR_FILENO);
+    streams_.reconnect(job, summary, options_);
 
     Aside aside(aside_folder_for(options_.pool), options_.name);
     if (rollback)

@@ -83,7 +83,8 @@ int Supervisor::run() {
         if (leave_at_ && Clock::now() >= *leave_at_)
             leave_front();
         for (InputRelay& input : streams_.inputs)
-            input.serve([this] { cut_now(20ms); });
+            input.serve({[this] { cut_now(20ms); },
+                         [this](const InputMark& mark) { keeper_->note_input(mark); }});
         keeper_->serve();
         wait_for_work();
     }
@@ -120,6 +121,7 @@ void Supervisor::heed_power_warning() {
 
 void Supervisor::leave_front() {
     leave_at_.reset();
+    streams_.hand_back_inputs();
     cut_now(patience_for_last_cut);
     keeper_->flush_output();
     streams_.let_go(true);
@@ -142,6 +144,7 @@ int Supervisor::wind_up() {
             remove_job();
         return status;
     }
+    streams_.hand_back_inputs();
     keeper_->finish();
     remove_job();
     return exit_status_.value_or(status);

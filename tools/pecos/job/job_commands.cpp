@@ -40,6 +40,13 @@ std::chrono::nanoseconds parse_job_epoch(const std::string& text) {
     return length;
 }
 
+job::InputMode parse_input_mode(const std::string& text) {
+    using enum job::InputMode;
+    if (text != "again" && text != "rest" && text != "shared")
+        fail(ErrorKind::invalid, "{} is not one of again, rest and shared", quote(text));
+    return text == "again" ? again : text == "rest" ? rest : shared;
+}
+
 void add_job_name(CLI::App& command, const char* option, const SharedJobOptions& o) {
     add_checked(command, option, "NAME", "The job's name", [o](const std::string& name) {
         job::check_job_name(name);
@@ -54,6 +61,9 @@ void add_running_options(CLI::App& command, const SharedJobOptions& o) {
                 [o](const std::string& text) { o->epoch = parse_job_epoch(text); });
     command.add_flag("--hold-output", o->hold_output,
                      "Release piped or terminal output only once its epoch is persisted");
+    add_checked(command, "--input", "KIND",
+                "What piped input is: again (from its start), rest, or shared (with other readers)",
+                [o](const std::string& text) { o->input = parse_input_mode(text); });
     add_checked(
         command, "--preempt-signal", "SIGNAL",
         "On this signal, such as TERM, take a last cut and end; may be repeated",
