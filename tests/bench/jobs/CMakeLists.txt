@@ -1,3 +1,3 @@
 pecos_program(jobs-bench
-    SOURCES criu.cpp large_job.cpp main.cpp throughput.cpp
+    SOURCES criu.cpp file_workloads.cpp files.cpp large_job.cpp main.cpp throughput.cpp
     LINKS pecos_job_rig pecos_vm)

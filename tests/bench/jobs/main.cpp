@@ -26,6 +26,7 @@ int main(int argc, char** argv) {
                  job_pause(Storage::disk);
                  job_resume(Storage::disk);
              }},
+            {"files", job_files},
             {"criu", job_beside_criu},
         };
         std::setvbuf(stdout, nullptr, _IOLBF, 0);

@@ -18,6 +18,7 @@ void job_redis();
 void job_pause(Storage storage);
 void job_resume(Storage storage);
 void job_memory();
+void job_files();
 void job_beside_criu();
 
 /// REPEATS from the environment, or else `usual`.
