@@ -140,7 +140,7 @@ TEST_P(Release, AMappingInDevShmGoesBackAndSurvivesABoot) {
               "print(table[5000], open(sys.argv[1], 'rb').read()[5000]); os.unlink(sys.argv[1])\n");
     for (const bool boots : {false, true}) {
         rig.check("rm -f go-*");
-        interrupt(as_released(run_job + "-- python3 count.py " + table));
+        interrupt(as_released(fmt::format("{}-- python3 count.py {}", run_job, table)));
         lose_the_way();
         if (boots)
             rig.check("rm " + table);

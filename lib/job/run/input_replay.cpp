@@ -42,7 +42,8 @@ void InputRelay::find_place(InputMode mode, bool same_line) {
     if (survives || state_.taken == 0)
         return go_on_with_rest();
 
-    replay_.emplace().digest.start = state_.digest->start;
+    replay_ = Replay();
+    replay_->digest.start = state_.digest->start;
     // The rest would lack what was read after the cut, unless its giver knows of that.
     replay_->required = same_line || mode == InputMode::again || state_.read_on;
     compare();
