@@ -1,29 +1,11 @@
 // SPDX-License-Identifier: MIT
-// What happens to a job's files and streams between its last cut and its resume.
+// What a resume makes of a job's outputs, and of files that others have been at while it was down.
 #include <csignal>
 
-#include "tests/jobs/steps.hpp"
+#include "tests/jobs/crashed_files.hpp"
 
 namespace pecos::test {
 namespace {
-
-class Files : public ScriptTest {
-protected:
-    /// The job is last cut after `before`, and crashes after `after`.
-    void crash_after(const std::string& before, const std::string& after,
-                     const std::string& redirections = {}) {
-        line =
-            run_job + "-- " + script(before + "\nat 1\n" + after + "\nat 2") + " " + redirections;
-        interrupt(line);
-        lose_the_way_to_step_two();
-    }
-
-    std::string set_aside() {
-        return rig.check("find \"$PECOS_POOL.aside\" -type f -exec cat {} +");
-    }
-
-    std::string line;
-};
 
 TEST_F(Files, OutputThatGrewIsTrimmedAndSetAside) {
     crash_after("echo one", "echo two", ">out");
@@ -180,16 +162,17 @@ constexpr const char* overwrite_and_grow =
 constexpr const char* replace = "tr a b <data >other; mv other data";
 
 constexpr Harm harms[] = {
-    {"open_overwritten", "exec 3<>data", "printf b >&3", ""},
-    {"open_overwritten_and_grown", "exec 3>>data", overwrite_and_grow, ""},
-    {"open_shortened", "exec 3>>data", "truncate -s 10 data", ""},
-    {"open_replaced", "exec 3<data", replace, ""},
-    {"open_removed", "exec 3<data", "rm data", ""},
-    {"closed_overwritten", "", overwrite, ""},
-    {"closed_overwritten_and_grown", "", overwrite_and_grow, ""},
-    {"closed_rewritten", "", "echo new >data", ""},
-    {"closed_replaced", "", replace, ""},
-    {"closed_removed", "", "rm data", ""},
+    {"closed_removed", "echo x >>data", "", "rm data"},
+    {"closed_overwritten", "echo x >>data", "", overwrite},
+    {"closed_overwritten_with_its_time_kept", "echo x >>data", "",
+     "cp -p data was; printf b | dd of=data conv=notrunc status=none; touch -r was data"},
+    {"closed_replaced", "echo x >>data", "", replace},
+    {"closed_renamed", "echo x >>data", "", "mv data other"},
+    {"closed_grown", "rm data; echo x >data", "", "echo y >>data"},
+    {"closed_then_appended_to", "", "echo x >>data", overwrite_and_grow},
+    {"changed_elsewhere_by_the_job", "", "printf c 1<>data", overwrite},
+    {"changed_by_the_job_then_removed", "", "printf c 1<>data", "rm data"},
+    {"moved_by_the_job_then_removed", "", "mv data other", "rm other"},
     {"input_overwritten_by_another", "exec 3<data", "", overwrite},
     {"input_shortened_by_another", "exec 3<data", "", "truncate -s 10 data"},
     {"input_replaced_by_another", "exec 3<data", "", replace},
@@ -200,18 +183,143 @@ constexpr Harm harms[] = {
 INSTANTIATE_TEST_SUITE_P(Files, HarmedFile, ::testing::ValuesIn(harms),
                          ::testing::PrintToStringParamName());
 
-TEST_F(Files, AStoreThroughASharedMappingIsAnOverwrite) {
-    rig.write("data", std::string(4096, 'a'));
-    rig.write("store.py",
-              "import mmap, os, sys, time\n"
-              "def at(step):\n"
-              "    print('at', step, file=sys.stderr, flush=True)\n"
-              "    while not os.path.exists(f'go-{step}'): time.sleep(0.01)\n"
-              "table = mmap.mmap(os.open('data', os.O_RDWR), 0)\n"
-              "table[0] += 1; at(1); table[0] += 1; at(2); print(chr(table[0]))\n");
-    interrupt(run_job + "-- python3 store.py");
-    lose_the_way_to_step_two();
-    expect_refusal(resume_job, rig.path("data"));
+TEST_F(Files, ChangesByOthersBeforeTheCutAreNoReasonToRefuse) {
+    const auto job = rig.start(
+        run_job + "-- " +
+        script("mkdir d; for f in gone edited d/inner; do echo x >$f; done; at 0; at 1; echo end"));
+    job->await_text("at 0");
+    rig.await_cut(*job);
+    rig.check("rm -r gone d; echo more >>edited");
+    go(0);
+    job->await_text("at 1");
+    rig.await_cut(*job);
+    job->crash();
+    EXPECT_EQ(complete(), "end\n");
+    EXPECT_EQ(rig.read("edited"), "x\nmore\n");
+}
+
+TEST_F(Files, AClosedFileMayBePutBackFromACopy) {
+    crash_after("echo one >part", "cat part");
+    rig.check("cp part copy; rm part");
+    expect_refusal(resume_job, rig.path("part"));
+    rig.check("cp copy part");
+    EXPECT_EQ(complete(), "one\n");
+}
+
+TEST_F(Files, WhatOthersAppendToASharedLogThatTheJobClosedStays) {
+    rig.write("shared", "older\n");
+    crash_after("echo one >>shared", "true");
+    rig.check("echo theirs >>shared");
+    complete();
+    EXPECT_EQ(rig.read("shared"), "older\none\ntheirs\n");
+}
+
+TEST_F(Files, WhatOthersMadeBesideTheJobsFilesStays) {
+    crash_after("set -C", "for i in $(seq 30); do echo $i >f$i; done");
+    rig.write("theirs", "text");
+    complete();
+    EXPECT_EQ(rig.read("theirs") + rig.read("f30"), "text30\n");
+}
+
+TEST_F(Files, BytesThatAnotherWroteOverTheJobsAreSetAside) {
+    rig.write("count", "1\n");
+    crash_after("true", "echo $(($(cat count) + 1)) >count");
+    rig.check("echo theirs >count");
+    complete();
+    EXPECT_EQ(rig.read("count"), "2\n");
+    EXPECT_THAT(set_aside(), AllOf(HasSubstr("th"), HasSubstr("eirs\n")));
+}
+
+TEST_F(Files, AFileThatTheJobWasRewritingAndAnotherWroteLaterIsRefused) {
+    rig.write("count", "1\n");
+    crash_after("true", "echo $(($(cat count) + 1)) >count");
+    rig.check("sleep 6; echo 7 >count");
+    expect_refusal(resume_job, rig.path("count"));
+    complete(resume_job + "--accept count");
+    EXPECT_EQ(rig.read("count"), "2\n");
+}
+
+TEST_F(Files, PassingTheNumberOfRememberedFilesIsSaid) {
+    const auto job = rig.start(run_job + "-- " +
+                               script("for i in $(seq 4100); do : >f$i; done; at 1; echo end"));
+    job->await_text("at 1");
+    job->await_text("over 4096 files");
+    rig.await_cut(*job);
+    job->crash();
+    EXPECT_THAT(rig.check("pecos job list"), HasSubstr("will not check 4 files"));
+    rig.check("rm f1; mv f4100 away");
+    expect_refusal(resume_job, rig.path("f4100"));
+    rig.check("mv away f4100");
+    EXPECT_EQ(complete(), "end\n");
+}
+
+TEST_F(Files, WhatIsSetAsideCanBeListedAndCleared) {
+    crash_after("true", "mkdir made; echo text >made/file; chmod 0 made; chmod 700 made");
+    complete();
+    EXPECT_THAT(rig.check("pecos job aside"), HasSubstr(rig.path("made")));
+    EXPECT_THAT(rig.check("pecos job aside job --json"), HasSubstr("\"job\": \"job\""));
+    EXPECT_THAT(rig.check("pecos job aside other --clear"), HasSubstr("nothing"));
+    EXPECT_THAT(set_aside(), HasSubstr("text\n"));
+    EXPECT_THAT(rig.check("pecos job aside --clear"), HasSubstr("removed"));
+    EXPECT_EQ(rig.check("ls " + rig.pool_folder()), "pool\n");
+}
+
+struct Rotation {
+    const char* name;
+    const char* command;
+};
+
+void PrintTo(const Rotation& rotation, std::ostream* out) {
+    *out << rotation.name;
+}
+
+class RotatedLog : public Files, public ::testing::WithParamInterface<Rotation> {
+protected:
+    void expect_each_line_once() {
+        rig.check(GetParam().command);
+        complete();
+        EXPECT_EQ(rig.check("cat log.1 old/log-20260101 log 2>/dev/null | tr -d '\\0'"),
+                  "one\ntwo\n");
+    }
+};
+
+TEST_P(RotatedLog, ThatTheJobAppendsToCostsNoLine) {
+    crash_after("exec 3>>log; echo one >&3", "echo two >&3");
+    expect_each_line_once();
+}
+
+TEST_P(RotatedLog, ThatTheJobOpensForEachLineCostsNoLine) {
+    crash_after("echo one >>log", "echo two >>log");
+    expect_each_line_once();
+}
+
+TEST_P(RotatedLog, ThatIsTheJobsOutputCostsNoLine) {
+    crash_after("echo one", "echo two", ">log");
+    expect_each_line_once();
+}
+
+constexpr Rotation rotations[] = {
+    {"renamed", "mv log log.1"},
+    {"created_anew", "mv log log.1; : >log"},
+    {"copied_and_truncated", "cp log log.1; : >log"},
+    {"dated_in_another_folder", "mkdir old; mv log old/log-20260101; : >log"},
+};
+
+INSTANTIATE_TEST_SUITE_P(Files, RotatedLog, ::testing::ValuesIn(rotations),
+                         ::testing::PrintToStringParamName());
+
+TEST_F(Files, ALogThatWasRotatedAndCompressedGoesOnInANewFile) {
+    crash_after("exec 3>>log; echo one >&3", "echo two >&3");
+    rig.check("mv log log.1; gzip log.1");
+    complete();
+    EXPECT_EQ(rig.read("log"), "two\n");
+}
+
+TEST_F(Files, AnotherJobsOutputIsNotTakenForARotatedLog) {
+    crash_after("exec 3>>out; echo one >&3", "echo two >&3");
+    rig.check("rm out; seq 9 >out.1");
+    expect_refusal(resume_job, rig.path("out"));
+    EXPECT_EQ(rig.read("out.1"), rig.check("seq 9"));
 }
 
 TEST_F(Files, AFilePatchedBeforeAPreemptionIsNotRefused) {

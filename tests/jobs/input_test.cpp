@@ -219,22 +219,26 @@ TEST_F(UnnamedInput, ThatTheJobLeftAloneMayBeAnotherOrNone) {
 
 TEST_F(InputTest, TheCallerKeepsWhatTheJobDoesNotRead) {
     for (const char* source : {"seq 4", "for i in 1 2 3 4; do echo $i; sleep 0.1; done"}) {
-        for (const char* number : {"0", "3"}) {
-            const auto loop = [&](const char* job) {
-                return resumed(
-                    fmt::format("while read x <&{0}; do echo caller $x; {1}-- sh -c '{2}' <&{0}; "
-                                "done {0}< <({3})",
-                                number, run_job, job, source));
-            };
-            EXPECT_EQ(loop("sleep 0.05"), "caller 1\ncaller 2\ncaller 3\ncaller 4\n");
-            EXPECT_EQ(loop("read y; echo job $y"), "caller 1\njob 2\ncaller 3\njob 4\n");
-        }
+        const auto loop = [&](const char* job) {
+            return resumed(
+                fmt::format("while read x <&3; do echo caller $x; {}-- sh -c '{}'; done 3< <({})",
+                            run_job, job, source));
+        };
+        EXPECT_EQ(loop("sleep 0.05"), "caller 1\ncaller 2\ncaller 3\ncaller 4\n");
+        EXPECT_EQ(loop("read y <&3; echo job $y"), "caller 1\njob 2\ncaller 3\njob 4\n");
     }
 }
 
 TEST_F(InputTest, TheCallerGoesOnAfterManyPages) {
-    EXPECT_EQ(resumed("seq 100000 | { " + run_job + "-- head -c 300001; cat; } | cksum"),
+    EXPECT_EQ(resumed("{ " + run_job +
+                      "-- sh -c 'head -c 300001 <&3'; cat <&3; } 3< <(seq 100000) | cksum"),
               rig.check("seq 100000 | cksum"));
+}
+
+TEST_F(InputTest, JobsThatShareAStandardInputGetEachByteOnce) {
+    EXPECT_EQ(resumed("for i in $(seq 50); do echo $i; sleep 0.01; done | { for name in a b; do "
+                      "pecos run --name $name -- cat <&0 >$name & done; wait; }; sort -n a b"),
+              rig.check("seq 50"));
 }
 
 TEST_F(InputTest, AJobserversTokensAreTakenAndPutBack) {

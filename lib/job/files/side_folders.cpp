@@ -6,6 +6,7 @@
 #include "control/pool_path.hpp"
 #include "job/files/identity.hpp"
 #include "job/files/undo_log.hpp"
+#include "job/image/image.hpp"
 
 namespace pecos::job {
 namespace {
@@ -20,6 +21,17 @@ std::string side_folder(const std::string& pool, const std::string& kind) {
     return path_in(state.starts_with("/.local/") ? "/var/lib/pecos" : state, kind);
 }
 
+UndoState undo_state_in(Volume& volume) {
+    try {
+        std::string page(page_size, '\0');
+        volume.read(0, std::as_writable_bytes(std::span(page)));
+        return Image::summary_in(page).value_or(Summary()).undo;
+    } catch (const Error&) {
+        // A damaged job can be removed too.
+        return {};
+    }
+}
+
 }  // namespace
 
 std::string aside_folder_for(const std::string& pool) {
@@ -32,8 +44,12 @@ std::string undo_folder_for(const std::string& pool, const std::string& job) {
 }
 
 void remove_with_undo_log(Volume& volume, const std::string& pool, const std::string& job) {
+    const UndoState stored = undo_state_in(volume);
     volume.remove();
     remove_undo_folder(undo_folder_for(pool, job));
+    // The pool has been moved since. What is there now may be of a later job.
+    if (holds_undo_log(stored.folder, stored.token))
+        remove_undo_folder(stored.folder);
 }
 
 }  // namespace pecos::job

@@ -25,6 +25,13 @@ constexpr std::uint64_t largest_idle_log = 8 * MiB;
 /// The summary has no room for a longer path.
 constexpr std::size_t longest_stored_folder = 640;
 
+/// Whoever can write a log can have its reader write any file.
+bool is_own_folder(const std::string& path) {
+    struct stat status {};
+    return ::stat(path.c_str(), &status) == 0 && S_ISDIR(status.st_mode) &&
+           status.st_uid == ::geteuid();
+}
+
 template <typename T>
 std::span<const std::byte> bytes_in(const T& value) {
     return std::as_bytes(std::span(&value, 1));
@@ -62,6 +69,8 @@ void UndoLog::create() {
     folder_ = usual_folder_;
     remove_undo_folder(folder_);
     make_private_folder(folder_);
+    if (!is_own_folder(folder_) || !is_own_folder(folder_of(folder_)))
+        fail(ErrorKind::denied, "{} is someone else's", quote(folder_of(folder_)));
     open_files(O_RDWR | O_CREAT | O_EXCL);
     checked(::getrandom(&pulse_.token, sizeof pulse_.token, 0), "make a token");
     pulse_.token |= 1;
@@ -120,15 +129,10 @@ void UndoLog::replay(const std::function<void(Record&&, Position)>& visit) {
         return;
     // It may have been moved along with its pool.
     for (const std::string& folder : {usual_folder_, state_.folder}) {
-        const int opened = ::open((folder + "/pulse").c_str(), O_RDWR | O_NOFOLLOW | O_CLOEXEC);
-        if (opened < 0)
-            continue;
-        FileDescriptor pulse(opened, folder + "/pulse");
-        if (::read(opened, &pulse_, sizeof pulse_) == sizeof pulse_ &&
-            pulse_.token == state_.token && pulse.status().st_uid == ::geteuid()) {
-            pulse_file_ = std::move(pulse);
+        if (!exists() && holds_undo_log(folder, state_.token)) {
+            pulse_file_ = FileDescriptor::open(folder + "/pulse", O_RDWR | O_NOFOLLOW);
+            pulse_file_.read_at(0, std::as_writable_bytes(std::span(&pulse_, 1)));
             folder_ = folder;
-            break;
         }
     }
     if (!exists())
@@ -288,7 +292,16 @@ void UndoLog::beat() {
     }
 }
 
+bool holds_undo_log(const std::string& folder, std::uint64_t token) {
+    const std::string pulse = folder + "/pulse";
+    return token != 0 && is_own_folder(folder) &&
+           try_read_whole(pulse).value_or("").find(bytes_of(token)) ==
+               offsetof(UndoLog::Pulse, token);
+}
+
 void remove_undo_folder(const std::string& folder) {
+    if (!is_own_folder(folder))
+        return;
     Stash::remove_all_of(folder);
     for (const char* name : {"/log-0", "/log-1", "/pulse"})
         ::unlink((folder + name).c_str());

@@ -85,6 +85,8 @@ private:
         std::array<Durable, 2> durable{};
     };
 
+    friend bool holds_undo_log(const std::string& folder, std::uint64_t token);
+
     void create();
     void open_files(int flags);
     [[nodiscard]] std::optional<std::string> read_record(File& file) const;
@@ -109,6 +111,7 @@ private:
     std::thread heart_;
 };
 
+bool holds_undo_log(const std::string& folder, std::uint64_t token);
 /// Removes a job's log, and the files that it kept.
 void remove_undo_folder(const std::string& folder);
 

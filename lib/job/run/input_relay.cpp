@@ -17,7 +17,10 @@ constexpr int one_page = 4096;
 }  // namespace
 
 InputRelay::InputRelay(InputState state, InputMode mode, bool same_line, Say say)
-    : state_(std::move(state)), say_(std::move(say)), taken_at_cut_(state_.taken) {
+    : state_(std::move(state)),
+      say_(std::move(say)),
+      reads_ahead_(!state_.is_incidental),
+      taken_at_cut_(state_.taken) {
     auto [out, in] = make_pipe();
     job_end_ = std::move(out);
     sink_ = std::move(in);

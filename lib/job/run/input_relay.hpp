@@ -14,8 +14,9 @@ namespace pecos::job {
 /// A crash usually ends the pipe's writer too. If it is started again, the job must not read from
 /// the beginning once more; and the job must never take a lost input for one that has ended.
 ///
-/// The pipe may be the caller's as well. So at first the job gets copies, and their originals leave
-/// the pipe only once it has read them. A job that reads much gets a plain relay that reads ahead.
+/// A pipe that the job merely inherited may be meant for the caller alone. So of such a one the job
+/// at first gets copies, whose originals leave the pipe only once it has read them. Any other is
+/// read ahead, so that no byte can reach two readers.
 class InputRelay {
 public:
     struct Hooks {
@@ -73,7 +74,7 @@ private:
     InputState state_;
     Say say_;
     std::optional<Replay> replay_;
-    bool reads_ahead_ = false;
+    bool reads_ahead_;
     std::uint64_t taken_at_cut_;
     /// The image says that the source has been read beyond its cut.
     bool is_marked_ = false;

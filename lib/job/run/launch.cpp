@@ -55,7 +55,9 @@ void keep_copies_of_output(Inventory& inventory) {
 
 bool leads_to_any_of(int number, const std::vector<FileState>& files) {
     const std::optional<Look> own = look_at(number, "");
-    return own && std::ranges::count(files, own->id, &FileState::id) != 0;
+    return own && own->is_regular() && std::ranges::any_of(files, [&](const FileState& file) {
+               return file.facts.inode == own->id.inode;
+           });
 }
 
 /// Runs `body`, and puts `what` before the message of its error.
@@ -182,7 +184,7 @@ void Supervisor::restore(JobState& job) {
     constants.hold_output = job.hold_output |= options_.hold_output;
     constants.machine = job.machine;
     constants.exit_status = exit_status_ = job.exit_status;
-    streams_.standard_error_is_of_job = rollback.is_of_job(STDERR_FILENO);
+    streams_.standard_error_is_of_job = leads_to_any_of(STDERR_FILENO, job.files);
     streams_.reconnect(job, summary, options_);
 
     Aside aside(aside_folder_for(options_.pool), options_.name);
@@ -207,7 +209,7 @@ void Supervisor::restore(JobState& job) {
         rollback->finish(job);
     files.move_shared_offsets();
     // What pecos says must not end up in the job's own output.
-    if (rollback && !leads_to_any_of(STDERR_FILENO, job.files)) {
+    if (rollback && !streams_.standard_error_is_of_job) {
         for (const std::string& remark : rollback->remarks())
             streams_.say(remark);
         if (!aside.report().empty())
