@@ -28,8 +28,6 @@ struct JobOptions {
     std::vector<int> preempt_signals;
     /// Files that may have changed since the cut.
     std::vector<std::string> accepted;
-    /// Off only for the control of the crash tests.
-    bool rolls_back_files = true;
 };
 
 /// Starts or resumes the job, and ends this process as the job ends. It must have one thread.

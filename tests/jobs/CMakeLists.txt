@@ -11,7 +11,7 @@ target_compile_definitions(pecos_job_rig PRIVATE
 add_dependencies(pecos_job_rig job-state pecos)
 
 pecos_test(jobs_test
-    SOURCES command_test.cpp epochs_test.cpp files_test.cpp rollback_test.cpp input_test.cpp programs_test.cpp
+    SOURCES command_test.cpp epochs_test.cpp files_test.cpp lost_tail_test.cpp rollback_test.cpp input_test.cpp programs_test.cpp
             refusals_test.cpp release_test.cpp servers_test.cpp states_test.cpp steps.cpp
             terminal_test.cpp
     LINKS pecos_job_rig)

@@ -181,7 +181,7 @@ TEST_F(Undo, MakeRunsAStepAgainWhoseStampCameAfterTheCut) {
 
 TEST_F(Undo, AnOutputPatchedBeforeTheCutIsRefilledAsItWas) {
     crash_after(
-        "head -c 3000000 /dev/zero; sleep 0.1; printf x | dd seek=9 conv=notrunc 2>&-\n"
+        "head -c 3000000 /dev/zero; sleep 0.1; printf x | dd seek=9 conv=notrunc status=none\n"
         "sleep 0.1",
         "true", ">out");
     const std::string at_the_cut = rig.read("out");
@@ -230,7 +230,7 @@ TEST_F(Undo, ALogThatIsGoneOrDamagedIsRefused) {
     expect_refusal(resume_job, "is gone");
     rig.check(
         "cp -a away \"$PECOS_POOL.undo\"; for log in \"$PECOS_POOL\".undo/*/log-?; do "
-        "printf '\\377' | dd of=$log bs=1 seek=100 conv=notrunc 2>&-; done");
+        "printf '\\377' | dd of=$log bs=1 seek=100 conv=notrunc; done");
     // Records of files on a disk are synced, and so known to have been there.
     expect_refusal(resume_job, "damaged");
     rig.check("rm -r \"$PECOS_POOL.undo\"; mv away \"$PECOS_POOL.undo\"");
@@ -241,10 +241,9 @@ TEST_F(Undo, APoolThatHasBeenMovedFindsItsLog) {
     rig.write("count", "one\n");
     crash_after("true", "cat count; echo two >count");
     rig.check("cp \"$PECOS_POOL\" stale; mv \"$PECOS_POOL\" moved");
-    rig.set_variable("PECOS_POOL", rig.path("moved"));
-    EXPECT_EQ(complete(), "one\n");
+    EXPECT_EQ(complete(resume_job + "--pool moved"), "one\n");
     EXPECT_EQ(rig.check("ls " + rig.pool_folder()), "");
-    rig.set_variable("PECOS_POOL", rig.path("stale"));
+    rig.check("mv stale \"$PECOS_POOL\"");
     expect_refusal(resume_job, "undo log");
 }
 

@@ -31,7 +31,8 @@ std::int64_t Change::run() {
 }
 
 Node* Change::regular_at(Reached& at) {
-    return at.file && S_ISREG(at.file.status().st_mode) ? parts_.recorder.node_at(at) : nullptr;
+    const std::optional<Look> look = at.file ? look_at(at.file.get(), "") : std::nullopt;
+    return look && look->is_regular() ? parts_.recorder.node_at(at, *look) : nullptr;
 }
 
 Node* Change::overwritable_at(Reached& at) {

@@ -13,7 +13,9 @@ constexpr std::uint64_t worth_seeking = 256 * KiB;
 std::uint64_t sum_of_blocks(const FileDescriptor& file, const std::vector<Range>& ranges) {
     std::uint64_t sum = 0;
     for (const Range range : ranges)
-        for_each_block_hash(file, range, [&](std::uint64_t, std::uint64_t hash) { sum += hash; });
+        for_each_block(file, range, [&](std::uint64_t offset, std::span<const std::byte> block) {
+            sum += hash_of_block(offset, block);
+        });
     return sum;
 }
 
@@ -75,16 +77,19 @@ std::uint64_t hash_of_block(std::uint64_t offset, std::span<const std::byte> byt
     return XXH3_64bits_withSeed(bytes.data(), page_size, offset);
 }
 
-void for_each_block_hash(const FileDescriptor& file, Range range,
-                         const std::function<void(std::uint64_t, std::uint64_t)>& visit) {
+void for_each_block(std::uint64_t offset, std::span<const std::byte> bytes,
+                    const VisitBlock& visit) {
+    for (std::size_t at = 0; at < bytes.size(); at += page_size)
+        visit(offset + at, bytes.subspan(at, std::min(page_size, bytes.size() - at)));
+}
+
+void for_each_block(const FileDescriptor& file, Range range, const VisitBlock& visit) {
     std::array<std::byte, 64 * KiB> buffer;
     for (const Range data : data_in(file, range)) {
         for (std::uint64_t at = data.start; at < data.end; at += buffer.size()) {
             const auto bytes = std::span(buffer).first(std::min(data.end - at, buffer.size()));
             read_or_zeros(file, at, bytes);
-            for (std::size_t i = 0; i < bytes.size(); i += page_size)
-                visit(at + i, hash_of_block(
-                                  at + i, bytes.subspan(i, std::min(page_size, bytes.size() - i))));
+            for_each_block(at, bytes, visit);
         }
     }
 }

@@ -20,10 +20,13 @@ bool is_all_zeros(std::span<const std::byte> bytes);
 
 /// Of a page, or of the start of one that goes on with zeros. It is 0 for zeros, as for a hole.
 std::uint64_t hash_of_block(std::uint64_t offset, std::span<const std::byte> bytes);
-/// `range` starts at a page.
-void for_each_block_hash(
-    const FileDescriptor& file, Range range,
-    const std::function<void(std::uint64_t offset, std::uint64_t hash)>& visit);
+using FileBlock = std::span<const std::byte>;
+using VisitBlock = std::function<void(std::uint64_t offset, FileBlock)>;
+/// `range` starts at a page. It may pass over holes.
+void for_each_block(const FileDescriptor& file, Range range, const VisitBlock& visit);
+/// The same for bytes that are at hand.
+void for_each_block(std::uint64_t offset, std::span<const std::byte> bytes,
+                    const VisitBlock& visit);
 
 class RunningDigest {
 public:

@@ -101,6 +101,10 @@ bool Inventory::refresh(Known& known, const Look& look, const FileDescriptor& re
             digest.settle(reader, look.size(), stored_to, reaches_back ? further_per_cut : 0);
         known.digest = std::move(digest);
     }
+    if (known.parity && goes_on)
+        known.parity->settle(reader, look.size(), stored_to);
+    else
+        known.parity.reset();
     if (known.mirror && !goes_on)
         known.mirror->note_change(everything);
     state.facts = facts_of(look.status);
@@ -127,8 +131,21 @@ void Inventory::before_overwriting(const FileId& file, const FileDescriptor& rea
     known.is_changed_by_job = known.is_overwritten = true;
     if (known.digest)
         known.digest->loosen(reader, range);
+    if (known.parity)
+        known.parity->loosen(reader, range);
     if (known.mirror)
         known.mirror->note_change(range);
+}
+
+RunningParity& Inventory::parity_of(const FileId& file, const RangeSet& changed) {
+    Known& known = known_.at(file);
+    if (!known.parity) {
+        RangeSet loose(known.state.stored_to);
+        for (const Range range : changed.within())
+            loose.add(pages_around(range));
+        known.parity.emplace(std::move(loose));
+    }
+    return *known.parity;
 }
 
 void Inventory::before_times(const FileId& file) {
@@ -231,6 +248,7 @@ void Inventory::finish_cut(JobState& job, Staging& staging, SyncList& to_sync) {
         known.is_changed_by_job |= std::exchange(known.is_being_written, false);
         known.file = nullptr;
         known.mirror.reset();
+        known.parity.reset();
     }
     for (const auto& [id, file] : files)
         describe_open(known_[id], file.first, file.second, staging, to_sync);

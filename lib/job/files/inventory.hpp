@@ -4,6 +4,7 @@
 #include "job/files/digest.hpp"
 #include "job/files/durability.hpp"
 #include "job/files/mirror.hpp"
+#include "job/files/parity.hpp"
 #include "job/files/written_files.hpp"
 
 namespace pecos::job {
@@ -48,6 +49,8 @@ public:
     /// Before the job's first change to any other. `reader` is empty if it cannot be read.
     Digest before_writing(const Look& file, const FileDescriptor& reader, Access access);
     void before_overwriting(const FileId& file, const FileDescriptor& reader, Range range);
+    /// It is begun if need be, and `changed` is what the job has overwritten since the cut.
+    RunningParity& parity_of(const FileId& file, const RangeSet& changed);
     void before_times(const FileId& file);
     /// The job has changed files in ways that we did not see.
     void distrust() { is_distrusted_ = true; }
@@ -80,6 +83,7 @@ private:
         /// As of the last look.
         FileState state;
         std::optional<RunningDigest> digest;
+        std::optional<RunningParity> parity;
         /// Only we know why it has changed since then.
         bool is_changed_by_job = false;
         bool is_too_fresh = false, is_overwritten = false;

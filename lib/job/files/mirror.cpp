@@ -21,7 +21,8 @@ void Mirror::stage(const FileDescriptor& file, std::uint64_t size, const RangeSe
     for (const Range part : wanted.within()) {
         for (const Range range : suspect_.within(part)) {
             std::uint64_t reached = range.start;
-            const auto compare = [&](std::uint64_t offset, std::uint64_t hash) {
+            const auto compare = [&](std::uint64_t offset, std::span<const std::byte> block) {
+                const std::uint64_t hash = hash_of_block(offset, block);
                 if (hash == 0)
                     return;
                 if (reached < offset)
@@ -30,7 +31,7 @@ void Mirror::stage(const FileDescriptor& file, std::uint64_t size, const RangeSe
                 if (std::exchange(hashes_[offset], hash) != hash)
                     changed.add({offset, std::min(reached, size)});
             };
-            for_each_block_hash(file, {range.start, std::min(range.end, size)}, compare);
+            for_each_block(file, {range.start, std::min(range.end, size)}, compare);
             if (reached < range.end)
                 drop({reached, range.end}, staging);
         }

@@ -67,6 +67,39 @@ Range Recorder::widened(Node& node, Range range) {
     return {range.start, std::min(range.end, size)};
 }
 
+bool Recorder::take_cover(Node& node, Range range) {
+    if (range.end > node.parity_reach || range.end == node.old_size || range.size() > least_ahead)
+        return false;
+    if (std::exchange(node.groups_as_of, syncs_) != syncs_)
+        node.changed_groups.reset();
+    for (std::uint64_t at = range.start; at < range.end; at += page_size) {
+        if (node.changed_groups[parity_group_of(at)])
+            return false;
+        node.changed_groups.set(parity_group_of(at));
+    }
+    return true;
+}
+
+/// As much time goes into it as into the syncs that it is to spare, so it never costs much more
+/// than it could have saved.
+void Recorder::build_parity(Reached& at, Node& node) {
+    constexpr std::uint64_t record_size = record::Parity::groups * page_size;
+    const std::uint64_t size = *node.old_size;
+    if (!node.is_durable || size < 8 * record_size || !reader_of(at, node) ||
+        node.waited.count() < ns_per_saved_byte_ * record_size)
+        return;
+    RunningParity& parity = inventory_.parity_of(node.look.id, node.changed);
+    for (const Clock::time_point end = Clock::now() + 2 * last_sync_;
+         parity.reach() + page_size <= size && Clock::now() < end;)
+        parity.extend(node.reader, size, 256 * KiB);
+    // Until then the file on disk may not be as at the cut.
+    if (log_.is_at_persisted_cut() && parity.reach() > node.parity_reach + size / 8) {
+        log_.require_room(record_size);
+        add(node, parity.record_for(node.look.id));
+        node.parity_reach = parity.reach();
+    }
+}
+
 void Recorder::save(Reached& at, Node& node, Range range) {
     const FileDescriptor& reader = reader_of(at, node);
     if (!reader && range.size() != 0)
@@ -116,7 +149,12 @@ void Recorder::before_overwriting(Reached& at, Node& node, Range range) {
     range.end = std::min(range.end, *node.old_size);
     if (node.changed.gaps_in(range).empty())
         return;
-    if (!node.saved.gaps_in(range).empty()) {
+    const bool is_saved = node.saved.gaps_in(range).empty();
+    if (!is_saved && !waiting_.contains(&node) && take_cover(node, range)) {
+        save(at, node, range);
+        waiting_.erase(&node);
+    } else if (!is_saved) {
+        build_parity(at, node);
         try {
             save(at, node, widened(node, range));
         } catch (const Error& error) {

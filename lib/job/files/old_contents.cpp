@@ -3,18 +3,7 @@
 
 #include <fcntl.h>
 
-#include "job/files/digest.hpp"
-
 namespace pecos::job {
-namespace {
-
-/// `range` starts at a page.
-void for_each_page(Range range, const std::function<void(Range in_file, std::size_t at)>& visit) {
-    for (std::uint64_t at = range.start; at < range.end; at += page_size)
-        visit({at, std::min(at + page_size, range.end)}, at - range.start);
-}
-
-}  // namespace
 
 OldContents::OldContents(const Source& source, const FileDescriptor& now)
     : source_(source), now_(now) {
@@ -66,18 +55,18 @@ std::vector<std::byte> OldContents::read(Range range) const {
     return bytes;
 }
 
+void OldContents::for_each_block(Range range, const VisitBlock& visit, bool with_holes) const {
+    for_each_part(range, [&](Range part) {
+        if (with_holes || !data_.within(part).empty())
+            job::for_each_block(part.start, read(part), visit);
+    });
+}
+
 bool OldContents::matches(const Digest& digest, const RangeSet& left_out) const {
     std::uint64_t sum = 0;
-    for (const Range data : data_.within({digest.from, source_.size})) {
-        for (const Range range : left_out.gaps_in(data)) {
-            for_each_part(range, [&](Range part) {
-                const std::vector<std::byte> bytes = read(part);
-                for_each_page(part, [&](Range page, std::size_t at) {
-                    sum += hash_of_block(page.start, std::span(bytes).subspan(at, page.size()));
-                });
-            });
-        }
-    }
+    for (const Range range : left_out.gaps_in({digest.from, source_.size}))
+        for_each_block(range,
+                       [&](std::uint64_t at, FileBlock block) { sum += hash_of_block(at, block); });
     return sum == digest.whole_blocks + digest.tail;
 }
 
@@ -96,18 +85,15 @@ RangeSet OldContents::differences() const {
     for (const Range range : source_.from_image.within())
         restored.add(range);
     for (const Range range : restored.within({0, source_.size})) {
-        for (const Range data : data_.within(pages_around(range))) {
-            for_each_part({data.start, std::min(data.end, source_.size)}, [&](Range part) {
-                const std::vector<std::byte> old = read(part);
-                std::vector<std::byte> now(part.size());
-                if (now_)
-                    read_or_zeros(now_, part.start, now);
-                for_each_page(part, [&](Range page, std::size_t at) {
-                    if (std::memcmp(&old[at], &now[at], page.size()) != 0)
-                        differing.add(page);
-                });
-            });
-        }
+        const Range pages = pages_around(range);
+        std::array<std::byte, page_size> now{};
+        for_each_block({pages.start, std::min(pages.end, source_.size)},
+                       [&](std::uint64_t at, FileBlock old) {
+                           if (now_)
+                               read_or_zeros(now_, at, now);
+                           if (std::memcmp(old.data(), now.data(), old.size()) != 0)
+                               differing.add({at, at + old.size()});
+                       });
     }
     return differing;
 }
@@ -117,9 +103,9 @@ void OldContents::write(const RangeSet& ranges, const FileDescriptor& to) const 
         for_each_part(range, [&](Range part) {
             const std::vector<std::byte> bytes = read(part);
             RangeSet data;
-            for_each_page(part, [&](Range page, std::size_t at) {
-                if (!is_all_zeros(std::span(bytes).subspan(at, page.size())))
-                    data.add(page);
+            job::for_each_block(part.start, bytes, [&](std::uint64_t at, FileBlock block) {
+                if (!is_all_zeros(block))
+                    data.add({at, at + block.size()});
             });
             for (const Range hole : data.gaps_in(part)) {
                 if (::fallocate(to.get(), FALLOC_FL_PUNCH_HOLE | FALLOC_FL_KEEP_SIZE,

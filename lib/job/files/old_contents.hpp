@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: MIT
 #pragma once
 
+#include "job/files/digest.hpp"
 #include "job/files/past.hpp"
 #include "job/image/image.hpp"
 
@@ -26,6 +27,8 @@ public:
     [[nodiscard]] bool matches(const Digest& digest, const RangeSet& left_out) const;
     /// For an image of format 1.
     [[nodiscard]] bool matches_checksums(const FileFacts& facts) const;
+    /// `range` starts at a page.
+    void for_each_block(Range range, const VisitBlock& visit, bool with_holes = false) const;
     /// The pages that must be written.
     [[nodiscard]] RangeSet differences() const;
     void write(const RangeSet& ranges, const FileDescriptor& to) const;

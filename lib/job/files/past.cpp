@@ -109,7 +109,13 @@ void Past::take(record::Listing& listing) {
         listings.try_emplace(original_of(listing.folder), std::move(listing.names));
 }
 
+void Past::take(record::Parity& parity) {
+    if (is_of_other_boot_)
+        parities[original_of(parity.file)] = std::move(parity);
+}
+
 void Past::take(record::Complete& complete) {
+    parities.clear();
     listings.clear();
     has_rollback_begun |= complete.is_rollback;
 }

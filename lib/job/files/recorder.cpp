@@ -25,10 +25,7 @@ bool Recorder::find_name(Reached& at) {
     return true;
 }
 
-Recorder::Node* Recorder::node_at(Reached& at) {
-    if (!at.file)
-        return nullptr;
-    const Look look = look_at(at.file);
+Recorder::Node* Recorder::node_at(Reached& at, const Look& look) {
     if (const auto known = nodes_.find(look.id); known != nodes_.end()) {
         known->second.look = look;
         return &known->second;
@@ -243,7 +240,8 @@ void Recorder::commit() {
         log_.add(record::Lease{now});
     log_.sync();
     leased_at_ns_ = now;
-    const Nanoseconds time = Clock::now() - start;
+    ++syncs_;
+    const Nanoseconds time = last_sync_ = Clock::now() - start;
     for (Node* node : waiting)
         node->waited += time;
     if (const std::uint64_t bytes = std::exchange(unsynced_bytes_, 0); bytes >= 4 * MiB)

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: MIT
 #pragma once
 
+#include <bitset>
 #include <unordered_set>
 
 #include "job/files/inventory.hpp"
@@ -37,6 +38,10 @@ public:
         RangeSet saved = {}, changed = {};
         FileDescriptor reader = {};
         Range last_saved = {};
+        /// How far the parity that the log has of it reaches, and the groups in which a block has
+        /// changed since the sync of that number.
+        std::uint64_t parity_reach = 0, groups_as_of = 0;
+        std::bitset<record::Parity::groups> changed_groups = {};
         /// Its writable descriptors are all watched.
         bool is_watched = false;
 
@@ -50,7 +55,8 @@ public:
 
     /// Null for what is not ours to take back, such as a pipe or a file in /proc. It fills in the
     /// folder and name, if `at` lacks them and they are needed.
-    Node* node_at(Reached& at);
+    Node* node_at(Reached& at) { return at.file ? node_at(at, look_at(at.file)) : nullptr; }
+    Node* node_at(Reached& at, const Look& look);
     [[nodiscard]] std::string path_at(Reached& at);
 
     /// Before the name comes to lead elsewhere. `for_old` says that it is to lead to something old.
@@ -89,6 +95,9 @@ private:
     void list_if_busy(const FileDescriptor& folder, Node& node);
     const FileDescriptor& reader_of(Reached& at, Node& node);
     Range widened(Node& node, Range range);
+    /// Whether the log's parity lets these blocks change before their record is durable.
+    bool take_cover(Node& node, Range range);
+    void build_parity(Reached& at, Node& node);
     void save(Reached& at, Node& node, Range range);
 
     UndoLog& log_;
@@ -100,6 +109,8 @@ private:
     /// Those for whose records the next commit must sync.
     std::set<Node*> waiting_;
     std::int64_t leased_at_ns_ = 0;
+    std::uint64_t syncs_ = 0;
+    Nanoseconds last_sync_{};
     std::map<FileId, ExpectedNames> expected_;
     /// Measured as we go.
     double ns_per_saved_byte_ = 2, ns_per_listed_byte_ = 10;

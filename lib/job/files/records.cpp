@@ -50,6 +50,12 @@ Record decode_record(std::string_view bytes) {
     if (const auto* old = std::get_if<record::Bytes>(&record))
         Decoder::require(old->range.start < old->range.end && old->range.end <= INT64_MAX &&
                          (old->bytes.empty() || old->bytes.size() == old->range.size()));
+    if (const auto* parity = std::get_if<record::Parity>(&record)) {
+        Decoder::require(parity->blocks.size() == parity->groups * page_size &&
+                         parity->reach <= INT64_MAX && parity->reach % page_size == 0);
+        for (const Range range : parity->left_out)
+            Decoder::require((range.start | range.end) % page_size == 0);
+    }
     return record;
 }
 

@@ -109,6 +109,21 @@ struct Listing {
     auto fields() { return std::tie(folder, names); }
 };
 
+/// Of the blocks below `reach` that are not `left_out`. The job may then change one block of each
+/// group before its record is durable; parity.hpp has the idea.
+struct Parity {
+    static constexpr std::size_t groups = 256;
+
+    FileId file;
+    std::uint64_t reach = 0;
+    std::vector<Range> left_out;
+    /// For each group: the sum of its blocks' hashes, and a page that is their exclusive or.
+    std::array<std::uint64_t, groups> sums{};
+    std::string blocks;
+
+    auto fields() { return std::tie(file, reach, left_out, sums, blocks); }
+};
+
 /// A record that is not durable yet was written within Lease::length of the last such time.
 struct Lease {
     static constexpr std::int64_t length_ns = 1'000'000'000;
@@ -118,7 +133,7 @@ struct Lease {
     auto fields() { return std::tie(wall_ns); }
 };
 
-/// No record before this one is missing, so the listings there have done their work.
+/// No record before this one is missing, so the listings and parities there have done their work.
 struct Complete {
     /// A rollback has begun, and may have changed the files' times.
     bool is_rollback = false;
@@ -139,7 +154,7 @@ struct StandIn {
 using Record =
     std::variant<record::Segment, record::Place, record::Name, record::Time, record::Size,
                  record::Bytes, record::Attributes, record::Recipe, record::Listing, record::Lease,
-                 record::Complete, record::StandIn, record::Changed>;
+                 record::Complete, record::StandIn, record::Changed, record::Parity>;
 
 std::string encode_record(const Record& record);
 /// Throws unless it is sound.

@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: MIT
 #pragma once
 
+#include <set>
+
 #include "job/files/identity.hpp"
 #include "job/files/undo_log.hpp"
 

@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: MIT
 // How a rollback decides what to do, or refuses. rollback.cpp has the rest of the class.
+#include "job/files/parity.hpp"
 #include "job/files/rollback.hpp"
 #include "job/files/rotation.hpp"
 #include "support/text.hpp"
@@ -29,6 +30,7 @@ Rollback::Rollback(const JobState& job, const Image& image, UndoLog& log,
     try {
         finder_.search();
         names_.find_strays();
+        recover_lost_blocks();
         gather(job);
         judge_all(job);
     } catch (const Error&) {
@@ -55,6 +57,28 @@ void Rollback::read_log() {
              "what it did to files after epoch {} cannot be undone: {}\n"
              "       go on regardless with --accept /, or start over with: pecos run --fresh",
              summary.epoch, gap);
+}
+
+void Rollback::recover_lost_blocks() {
+    for (const auto& [id, parity] : std::exchange(past_.parities, {})) {
+        const OldFile* old = past_.find(id);
+        if (old == nullptr || !old->slot || finder_.spots_of(id).empty())
+            continue;
+        const Subject file{past_.path_of(*old->slot), id, nullptr, false, 0, old,
+                           finder_.spots_of(id)[0]};
+        const FileDescriptor reader = judge_.open_to_read(file);
+        const OldContents::Source source{log_, image_, parity.reach, old, old->saved};
+        const auto lost = blocks_lost_from(OldContents(source, reader), parity);
+        if (!lost)
+            object(file.path, "has changed");
+        for (const record::Bytes& block : lost.value_or(std::vector<record::Bytes>())) {
+            // In this order: once the log has its bytes, the block no longer counts as lost.
+            finder_.note(record::Changed{id, block.range});
+            log_.add(block);
+            log_.write();
+            past_.add(block, log_.end());
+        }
+    }
 }
 
 bool Rollback::accepts(std::string path) const {

@@ -62,6 +62,10 @@ public:
     const std::string& folder();
     [[nodiscard]] bool exists() const { return static_cast<bool>(pulse_file_); }
     [[nodiscard]] const UndoState& state() const { return state_; }
+    /// Whether the cut that began this segment has been persisted.
+    [[nodiscard]] bool is_at_persisted_cut() const { return oldest_ == state_.segment; }
+    /// Of the last record that was written.
+    [[nodiscard]] Position end() const { return {current_, files_[current_].end}; }
     /// Of the records that have not been released.
     [[nodiscard]] std::uint64_t size() const { return files_[0].end + files_[1].end; }
 

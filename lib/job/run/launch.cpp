@@ -174,9 +174,7 @@ void Supervisor::restore(JobState& job) {
     await_end_of_last_run(summary);
     if (!job.processes.empty())
         check_machine(job);
-    std::optional<Rollback> rollback;
-    if (options_.rolls_back_files)
-        rollback.emplace(job, *image_, *undo_log_, canonical_paths(options_.accepted));
+    Rollback rollback(job, *image_, *undo_log_, canonical_paths(options_.accepted));
 
     JobState constants;
     constants.command = job.command;
@@ -188,14 +186,11 @@ void Supervisor::restore(JobState& job) {
     streams_.reconnect(job, summary, options_);
 
     Aside aside(aside_folder_for(options_.pool), options_.name);
-    if (rollback)
-        rollback->apply(job, aside);
+    rollback.apply(job, aside);
     const TimeAway away(summary);
     const Stub stub = map_stub_for(job);
     sandbox_.emplace(waiter_, job.machine.user_namespace, away);
-    const auto accepts = [&](const std::string& path) {
-        return rollback && rollback->accepts(path);
-    };
+    const auto accepts = [&](const std::string& path) { return rollback.accepts(path); };
     const OpenedFiles files(job, sandbox_->root(), *image_, accepts, aside, away,
                             [&](const std::string& message) { streams_.say(message); });
     make_keeper(std::move(constants));
@@ -205,12 +200,11 @@ void Supervisor::restore(JobState& job) {
         signals_.set_first_process(first_ = machine_ids.at(first_pid));
 
     // Last, when nothing can refuse any more.
-    if (rollback)
-        rollback->finish(job);
+    rollback.finish(job);
     files.move_shared_offsets();
     // What pecos says must not end up in the job's own output.
-    if (rollback && !streams_.standard_error_is_of_job) {
-        for (const std::string& remark : rollback->remarks())
+    if (!streams_.standard_error_is_of_job) {
+        for (const std::string& remark : rollback.remarks())
             streams_.say(remark);
         if (!aside.report().empty())
             streams_.say(aside.report());

@@ -72,9 +72,7 @@ int Supervisor::run() {
     tracer_.release();
     for (;;) {
         signals_.serve();
-        const Clock::time_point start = Clock::now();
-        tracer_.handle_events();
-        keeper_->note_delay(Clock::now() - start);
+        keeper_->note_delay(tracer_.handle_events());
         signals_.follow_stop();
         if (tracer_.processes().empty() || interrupted_ || signals_.preemption() != 0)
             return wind_up();

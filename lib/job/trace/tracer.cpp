@@ -76,18 +76,35 @@ Task& Tracer::add(const Tracee& thread, Task::State state) {
     return tasks_.insert_or_assign(thread.tid(), Task{thread, state}).first->second;
 }
 
-void Tracer::handle_events() {
+Nanoseconds Tracer::handle_events() {
+    using namespace std::chrono_literals;
+    // A round of the supervisor's loop costs half as much as a stop does.
+    constexpr Nanoseconds thick_and_fast = 200us, longest_stay = 4ms;
+    const Clock::time_point start = Clock::now();
+    Nanoseconds busy{}, patience{};
+    Clock::time_point now = start;
     // Not for ever: a job that stops all the time must still get its cuts.
-    int allowance = 64;
-    for (std::optional<Waiter::Event> event; allowance > 0 && (event = waiter_.next()); --allowance)
+    for (int allowance = 64; allowance > 0 && (patience == 0ns || now < start + longest_stay);
+         --allowance) {
+        const std::optional<Waiter::Event> event = waiter_.next(patience);
+        const Clock::time_point came = now = Clock::now();
+        if (!event)
+            break;
+        const std::uint64_t earlier_calls = file_calls_;
         handle(*event);
-    const Clock::time_point now = Clock::now();
+        now = Clock::now();
+        busy += now - came;
+        const bool is_file_call = file_calls_ != earlier_calls;
+        patience = is_file_call && came - last_file_call_ < thick_and_fast ? longest_stay : 0ns;
+        last_file_call_ = is_file_call ? now : last_file_call_;
+    }
     for (auto& [tid, task] : tasks_) {
         if (task.wait.deadline().value_or(Clock::time_point::max()) <= now) {
             task.thread.interrupt();
             task.wait.note_interrupted();
         }
     }
+    return busy;
 }
 
 std::optional<Clock::time_point> Tracer::next_deadline() const {
@@ -291,6 +308,7 @@ void Tracer::on_reported_call(Task& task) {
     const auto why = static_cast<CallClass>(info.seccomp.ret_data);
     PendingCall pending(waiter_, task.thread, call_in(info));
     const Call& call = pending.call;
+    file_calls_ += why == CallClass::changes_files;
     // A call has one class, and these may have two.
     if (why == CallClass::changes_files || call.number == SYS_mremap ||
         call.number == SYS_pkey_mprotect)

@@ -111,8 +111,9 @@ public:
     /// Runs the only task until it is held before a new program's first instruction, or has died.
     void run_to_exec();
 
-    /// Deals with what has happened, or with some of it, without waiting.
-    void handle_events();
+    /// Deals with what has happened, or with some of it. It waits only briefly, and only while file
+    /// calls come thick and fast. Returns for how long the job has waited for it.
+    Nanoseconds handle_events();
     /// When handle_events() must be called even if nothing happens.
     [[nodiscard]] std::optional<Clock::time_point> next_deadline() const;
 
@@ -162,6 +163,8 @@ private:
     std::string taint_;
     std::uint64_t spaces_ = 0, births_ = 0;
     bool may_have_semaphores_ = false;
+    std::uint64_t file_calls_ = 0;
+    Clock::time_point last_file_call_;
     bool follows_all_calls_ = false;
     bool holding_ = false;
     bool hold_at_exec_ = false;

@@ -41,9 +41,9 @@ JobRig::Running start_afresh(const JobRig& rig, const FileWorkload& load, const 
 
 void expect_success(test::Launch& run, const FileWorkload& load, const Contender& contender) {
     // A job that has no cuts would look fast.
-    if (run.finish() != "exit 0" || (run.said("pecos:") && contender.name != "peer"))
+    if (run.finish() != "exit 0" || (run.said("cannot") && contender.name != "peer"))
         fail(ErrorKind::failed, "{}, {}: {}: {}", load.name, contender.name, run.wait(), run.err());
-    if (run.said("pecos:"))
+    if (run.said("cannot"))
         fmt::print("{}, {}: {}", load.name, contender.name, run.err());
 }
 

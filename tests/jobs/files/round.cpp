@@ -29,8 +29,7 @@ std::string reachable_programs() {
         const char* other = std::getenv("PECOS");
         fs::permissions(folder.path(), static_cast<fs::perms>(0755));
         fs::copy(other != nullptr ? other : program_path("pecos"), folder.path("pecos"));
-        for (const char* program : {"../guest/file-player", "../guest/resume-without-rollback"})
-            fs::copy(program_path(program), folder.path());
+        fs::copy(program_path("../guest/file-player"), folder.path());
         return folder.path();
     }();
     return path;
@@ -135,8 +134,7 @@ Outcome Round::live_to_the_end(std::uint64_t most_kills) {
     const std::string run = fmt::format(
         "exec pecos run --name job {} -- file-player trace job {} {}",
         epoch_ == 0ms ? "" : fmt::format("--epoch {}ms", epoch_.count()), number_, steps);
-    const std::string resume =
-        rolls_back_ ? "exec pecos resume job" : "exec resume-without-rollback $PECOS_POOL job";
+    const std::string resume = resume_line("job", rolls_back_);
     for (bool is_resume = false, played = false;;) {
         watch_.reset(work_.path("job"));
         Launch life(is_resume ? resume : run, setting_);

@@ -88,9 +88,8 @@ void Series::start() {
 }
 
 void Series::resume() {
-    const std::string command = rolls_back_ ? "pecos resume" : "resume-without-rollback " + pool_;
     for (Job& job : jobs_)
-        job.life = machine_->start(as_user("", fmt::format("exec {} {}", command, job.kind)));
+        job.life = machine_->start(as_user("", resume_line(job.kind, rolls_back_)));
 }
 
 bool Series::all_run() {

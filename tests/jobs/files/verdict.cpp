@@ -34,6 +34,13 @@ std::string difference(const std::string& undisturbed, const std::string& found)
     return lines.empty() ? "  lines are repeated or out of order\n" : lines;
 }
 
+std::string resume_line(const std::string& job, bool rolls_back) {
+    return rolls_back
+               ? "exec pecos resume " + job
+               : fmt::format("rm -rf $PECOS_POOL.undo/job.{0}; exec pecos resume {0} --accept /",
+                             job);
+}
+
 std::string make_evidence_folder(std::uint64_t round) {
     std::string folder = fmt::format("/var/tmp/pecos-evidence-{}-XXXXXX", round);
     if (::mkdtemp(folder.data()) == nullptr)

@@ -26,4 +26,7 @@ std::string make_evidence_folder(std::uint64_t round);
 /// Prints a line of figures. ctest hides what a passing test prints, so REPORT names a file too.
 void report(const std::string& line);
 
+/// For sh. The control takes the undo log away, and has pecos go on regardless.
+std::string resume_line(const std::string& job, bool rolls_back);
+
 }  // namespace pecos::test
