@@ -189,6 +189,23 @@ TEST_F(Undo, AnOutputPatchedBeforeTheCutIsRefilledAsItWas) {
     EXPECT_TRUE(rig.read("out") == at_the_cut && at_the_cut.find('x') != std::string::npos);
 }
 
+TEST_F(Undo, AJobThatEmptiesAFolderAsItReadsItMissesNoName) {
+    // On a tmpfs, a name that is put back comes first.
+    const std::string queue = rig.pool_folder() + "/queue";
+    rig.check(fmt::format("mkdir {0}; cd {0}; seq 3000 | xargs touch", queue));
+    rig.write("consume.py",
+              "import os, sys, time\n"
+              "for count, entry in enumerate(os.scandir(sys.argv[1])):\n"
+              "    os.unlink(entry)\n"
+              "    if step := {10: 1, 2500: 2}.get(count):\n"
+              "        print('at', step, file=sys.stderr, flush=True)\n"
+              "        while not os.path.exists(f'go-{step}'): time.sleep(0.01)\n"
+              "print(count + 1, len(os.listdir(sys.argv[1])))\n");
+    interrupt(run_job + "-- python3 consume.py " + queue);
+    lose_the_way_to_step_two();
+    EXPECT_EQ(complete(), "3000 0\n");
+}
+
 TEST_F(Undo, IoUringIsKnownAtOnce) {
     const std::string ring =
         "python3 -c 'import ctypes, sys, time\n"

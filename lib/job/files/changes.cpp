@@ -116,6 +116,8 @@ bool Change::before_displacing(Reached& at, bool for_old) {
 void Change::remove(Reached at) {
     if (!at.file || !can_change_name(at))
         return;
+    if (is_old(parts_.recorder.node_at(at)))
+        parts_.half_read.before_taking_from(at.folder);
     const std::string path = parts_.recorder.path_at(at);
     if (!before_displacing(at, false) || run() == 0)
         parts_.inventory.written.remove(path);
@@ -152,6 +154,10 @@ void Change::rename(Reached from, Reached to, unsigned flags) {
     if ((moved == nullptr && !has_company()) || (moved != nullptr && moved == displaced) ||
         (is_old(displaced) && (flags & RENAME_NOREPLACE) != 0))
         return;
+    if (is_old(moved))
+        parts_.half_read.before_taking_from(from.folder);
+    if (is_old(displaced))
+        parts_.half_read.before_taking_from(to.folder);
     // A new folder has a place once something old has been put in it.
     const auto leads_to_old = [](const Node* node) {
         return is_old(node) || (node != nullptr && node->is_placed);

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: MIT
 #pragma once
 
+#include "job/files/half_read.hpp"
 #include "job/files/recorder.hpp"
 #include "job/files/watch.hpp"
 
@@ -18,6 +19,7 @@ public:
         Inventory& inventory;
         Stash& stash;
         Veil& veil;
+        const HalfReadFolders& half_read;
         /// The name that each thread was last let go to open for writing.
         std::map<pid_t, std::string>& opening;
     };
@@ -63,7 +65,8 @@ private:
     std::optional<FileId> kept_;
 };
 
-/// Takes a reported call apart, and prepares for what it may do. Throws if that cannot be undone.
+/// Takes a reported call apart, and prepares for what it may do. Throws CutFirst, or an error if
+/// that cannot be undone.
 void prepare_for_call(const Change::Parts& parts, PendingCall& pending, PathWalker& walker);
 
 }  // namespace pecos::job

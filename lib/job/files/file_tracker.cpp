@@ -24,6 +24,7 @@ void FileTracker::take_over(const JobState& job, const Summary& summary,
     inventory_.written.take_over(job.closed_files, summary.forgotten_files);
     inventory_.take_over(job);
     has_writers_ = has_writers(job);
+    half_read_.note_cut(job, machine_ids, summary.undo.segment);
     watch_as_of_cut(tracer_, job, machine_ids, stash_);
 }
 
@@ -32,12 +33,13 @@ void FileTracker::before_call(PendingCall& pending) {
     if (!walker_ || walker_->first != tid)
         walker_.emplace(tid, pending.thread);
     opening_.erase(tid);
-    prepare_for_call({tracer_, recorder_, inventory_, stash_, veil_, opening_}, pending,
+    prepare_for_call({tracer_, recorder_, inventory_, stash_, veil_, half_read_, opening_}, pending,
                      walker_->second);
 }
 
 void FileTracker::note_gap() {
     has_gap_ = true;
+    half_read_ = {};
     inventory_.distrust();
 }
 
@@ -51,8 +53,14 @@ void FileTracker::finish_cut(JobState& job, Summary& summary,
     summary.undo = log_.begin_segment();
     summary.forgotten_files = inventory_.written.forgotten();
     watch_as_of_cut(tracer_, job, machine_ids, stash_);
+    half_read_.note_cut(job, machine_ids, summary.undo.segment);
     opening_.clear();
     has_writers_ = has_writers(job);
+}
+
+void FileTracker::note_persisted(std::uint64_t segment) {
+    persisted_ = segment;
+    half_read_.release_before(segment);
 }
 
 FileTracker::Wish FileTracker::serve() {

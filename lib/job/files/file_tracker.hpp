@@ -28,7 +28,7 @@ public:
     void take_over(const JobState& job, const Summary& summary,
                    const std::map<int, pid_t>& machine_ids);
 
-    /// As in Tracer::Hooks. Throws if what the call does could not be undone.
+    /// As in Tracer::Hooks. Throws as prepare_for_call() does.
     void before_call(PendingCall& pending);
     void after_call(const Tracee& thread) { veil_.after_call(thread); }
     /// Files may have changed in ways that nothing here has seen.
@@ -39,7 +39,7 @@ public:
                     Staging& staging, SyncList& to_sync);
     /// Whether a cut would let go of records or files, even if it finds nothing changed.
     [[nodiscard]] bool has_old_state() const { return log_.size() != 0 || !stash_.kept().empty(); }
-    void note_persisted(std::uint64_t segment) { persisted_ = segment; }
+    void note_persisted(std::uint64_t segment);
 
     enum class Wish { none, cut_soon, cut_now };
     /// Between cuts. It may hold the job for a moment.
@@ -56,6 +56,7 @@ private:
     Stash stash_{log_};
     Recorder recorder_{log_, stash_, inventory_};
     Veil veil_{tracer_, stash_};
+    HalfReadFolders half_read_;
     std::map<pid_t, std::string> opening_;
     /// Of the last thread that was reported, which is usually the next too.
     std::optional<std::pair<pid_t, PathWalker>> walker_;

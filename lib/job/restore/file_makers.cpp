@@ -30,13 +30,16 @@ FileDescriptor create_memory_file(const MemoryFile& file, int root, Aside& aside
     }
     constexpr std::string_view memfd_prefix = "/memfd:";
     const bool is_memfd = file.name.starts_with(memfd_prefix);
-    // An unlinked file may be too large for memory.
-    if (const int made = is_memfd || path.parent_path() == "/dev"
-                             ? -1
-                             : ::openat(root, ("." + path.parent_path().string()).c_str(),
-                                        O_TMPFILE | O_RDWR | O_CLOEXEC, 0600);
-        made >= 0)
-        return {made, file.name};
+    // On its own filesystem, though its folder may be gone: it may be too large for memory, and the
+    // job may link it or copy from it there.
+    const bool is_anonymous = is_memfd || path.parent_path() == "/dev" || !path.is_absolute();
+    for (std::string folder = file.name; !is_anonymous && folder != "/";) {
+        folder = folder_of(folder);
+        if (const int made =
+                ::openat(root, ("." + folder).c_str(), O_TMPFILE | O_RDWR | O_CLOEXEC, 0600);
+            made >= 0)
+            return {made, file.name};
+    }
     const std::string name =
         is_memfd ? file.name.substr(memfd_prefix.size()) : path.filename().string();
     return {::memfd_create(name.substr(0, 200).c_str(), MFD_CLOEXEC | MFD_ALLOW_SEALING),

@@ -79,19 +79,30 @@ std::optional<Clock::time_point> Keeper::next_cut() const {
     return pacer_.due();
 }
 
+void Keeper::serve_files() {
+    if (is_cut_awaited_) {
+        const std::optional<Error> error = try_cut_and_hold(100ms);
+        is_cut_awaited_ = false;
+        if (error)
+            note_file_gap(
+                fmt::format("it is emptying a folder that it reads, and {}", error->what()));
+        parts_.tracer.release();
+    }
+    const FileTracker::Wish wish = files_.serve();
+    if (wish == FileTracker::Wish::cut_soon)
+        pacer_.hurry();
+    else if (wish == FileTracker::Wish::cut_now && !failing_since_)
+        pacer_.force();
+}
+
 void Keeper::serve() {
     if (committer_.is_busy() &&
         (parts_.tracer.is_holding() || is_readable(committer_.descriptor())))
         settle();
     HeldOutput& output = parts_.streams.output;
     output.serve();
-    if (!parts_.tracer.is_holding()) {
-        const FileTracker::Wish wish = files_.serve();
-        if (wish == FileTracker::Wish::cut_soon)
-            pacer_.hurry();
-        else if (wish == FileTracker::Wish::cut_now && !failing_since_)
-            pacer_.force();
-    }
+    if (!parts_.tracer.is_holding())
+        serve_files();
     if (committer_.is_busy())
         return;
     // At once, since a crash before this would have a resume pass it on again.
@@ -296,6 +307,9 @@ void Keeper::finish() {
 void Keeper::before_file_call(PendingCall& pending) {
     try {
         files_.before_call(pending);
+    } catch (const CutFirst&) {
+        pending.put_off();
+        is_cut_awaited_ = true;
     } catch (const std::exception& error) {
         // This throws if the thread has been killed, and so will do nothing.
         static_cast<void>(pending.thread.registers());

@@ -72,6 +72,7 @@ private:
     std::optional<Error> begin_cut(bool forced, bool releases);
     std::optional<Error> finish_cut();
     Committer::Cut capture(bool forced, Pacer::Pause& pause);
+    void serve_files();
     void note_released_output();
     /// Each text once, since some troubles come and go all the time.
     void say_once(const std::string& reason, const std::string& message);
@@ -95,6 +96,8 @@ private:
     std::string reported_;
     std::set<std::string> ever_reported_;
     bool has_reported_forgetting_ = false;
+    /// A call keeps being put off until then.
+    bool is_cut_awaited_ = false;
 };
 
 /// Waits a while for the processes of the job's last run to die. Throws if they live on.

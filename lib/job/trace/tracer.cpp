@@ -70,6 +70,14 @@ std::int64_t PendingCall::run() {
     return *result_;
 }
 
+void PendingCall::put_off() const {
+    constexpr std::uint64_t instruction_length = 2;
+    Registers registers = thread.registers();
+    registers.rax = std::exchange(registers.orig_rax, ~0ULL);
+    registers.rip -= instruction_length;
+    thread.set_registers(registers);
+}
+
 Task& Tracer::add(const Tracee& thread, Task::State state) {
     if (const auto [process, is_new] = processes_.try_emplace(thread.pid()); is_new)
         process->second.space = ++spaces_;

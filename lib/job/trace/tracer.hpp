@@ -82,6 +82,8 @@ public:
     /// Lets the call run, and returns its result. No other call is handled meanwhile, so this is
     /// not for one that may block. Throws if the thread is killed.
     std::int64_t run();
+    /// Has the thread make the call anew when it goes on.
+    void put_off() const;
 
 private:
     Waiter& waiter_;

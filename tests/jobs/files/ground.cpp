@@ -28,8 +28,11 @@ bool is_of_type(const std::string& path, const std::string& type) {
 }  // namespace
 
 Ground::Ground(const std::string& type) : folder_(type == "tmpfs" ? "/dev/shm" : "/var/tmp") {
-    if (!is_of_type(path(), type))
+    // An image in memory makes the many syncs quick.
+    if (type != "tmpfs" || !is_of_type(path(), type))
         mount(type);
+    if (is_of_type(path(), type))
+        obstacle_.clear();
     std::filesystem::permissions(path(), static_cast<std::filesystem::perms>(0755));
 }
 
@@ -44,7 +47,7 @@ void Ground::mount(const std::string& type) {
         obstacle_ = system_error(errno, "cannot have a mount namespace for " + type).what();
         return;
     }
-    const ScratchFolder images("/var/tmp");
+    const ScratchFolder images("/dev/shm");
     const std::string image = images.write("image", "");
     std::filesystem::resize_file(image, 4 * GiB);
     obstacle_ = try_tool({"mkfs." + type, "-q", image});

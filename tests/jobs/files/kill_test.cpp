@@ -14,10 +14,10 @@ namespace {
 
 constexpr std::array filesystems{"ext4", "tmpfs", "xfs", "btrfs"};
 constexpr std::uint64_t rounds_of_a_seed = 1'000'000;
-constexpr std::uint64_t most_kills_in_a_round = 50;
+constexpr std::uint64_t most_kills_in_a_round = 100;
 constexpr unsigned most_failures = 3;
 
-/// Plays rounds on two cores until it has its kills.
+/// Plays rounds side by side until it has its kills.
 class Campaign {
 public:
     Campaign(std::string filesystem, std::string ground, std::uint64_t first_round)
@@ -26,7 +26,9 @@ public:
     KillCount run(std::uint64_t kills) {
         wanted_ = kills;
         {
-            const std::jthread second([this] { work(); });
+            // Each spends much of its time waiting.
+            const auto work_too = [this] { work(); };
+            const std::jthread second(work_too), third(work_too);
             work();
         }
         report(fmt::format("{}: {} rounds, {}", filesystem_, rounds_, kills_.text()));
