@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: MIT
 #pragma once
 
+#include <map>
+
 #include "job/files/identity.hpp"
 #include "job/image/job_state.hpp"
 

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: MIT
 #pragma once
 
+#include <set>
 #include "job/files/digest.hpp"
 #include "job/files/durability.hpp"
 #include "job/files/mirror.hpp"

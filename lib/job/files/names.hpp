@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: MIT
 #pragma once
 
+#include <set>
 #include "job/files/aside.hpp"
 #include "job/files/finder.hpp"
 

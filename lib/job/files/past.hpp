@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: MIT
 #pragma once
 
+#include <set>
 #include "job/files/range_set.hpp"
 #include "job/files/undo_log.hpp"
 

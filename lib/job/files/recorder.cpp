@@ -176,6 +176,9 @@ void Recorder::before_moving(Reached& at, Node& node) {
         return;
     place(at, node);
     note_to_sync(at, node);
+    // XFS counts the new ".." as a change.
+    if (node.look.is_folder())
+        before_times(at, node);
 }
 
 bool Recorder::must_keep(const Node& node) const {

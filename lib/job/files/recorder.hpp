@@ -2,6 +2,7 @@
 #pragma once
 
 #include <bitset>
+#include <set>
 #include <unordered_set>
 
 #include "job/files/inventory.hpp"

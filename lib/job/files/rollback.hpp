@@ -2,6 +2,7 @@
 #pragma once
 
 #include <list>
+#include <set>
 
 #include "job/files/names.hpp"
 #include "job/files/verdict.hpp"

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: MIT
 #pragma once
 
+#include <set>
 #include "job/files/stash.hpp"
 #include "job/trace/tracer.hpp"
 

@@ -22,16 +22,21 @@ void Player::verify_touched() {
     }
 }
 
-/// Not link counts: pecos may hold a link of its own while the job runs.
 void Player::verify_all() {
     std::map<NodePtr, ino_t> inodes;
     std::map<ino_t, NodePtr> nodes;
+    std::map<NodePtr, nlink_t> names;
+    for (const Entry& entry : entries())
+        ++names[entry.node];
     for (const Entry& entry : entries()) {
         const std::string path = absolute(entry);
         if (!inodes.contains(entry.node))
             verify_in_full(*entry.node, path);
         struct stat status {};
         must(::lstat(path.c_str(), &status), "lstat");
+        if (!S_ISDIR(status.st_mode) && status.st_nlink != names.at(entry.node))
+            fail(ErrorKind::failed, "{} has {} links, not {}", quote(path), status.st_nlink,
+                 names.at(entry.node));
         if (inodes.emplace(entry.node, status.st_ino).first->second != status.st_ino)
             fail(ErrorKind::failed, "{} has parted from its other names", quote(path));
         if (nodes.emplace(status.st_ino, entry.node).first->second != entry.node)
