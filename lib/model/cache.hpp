@@ -69,14 +69,10 @@ public:
     template <typename Evict, typename Pinned>
     Line& fill(Address address, Evict&& evict, Pinned&& pinned) {
         const std::size_t first = first_slot(address);
-        std::size_t slot = first;
-        std::uint64_t lowest = ~std::uint64_t{0};
-        for (std::size_t i = first; i < first + ways_; ++i) {
-            const bool keep = pinned(lines_[i]) && last_use_[i] != 0;
-            const std::uint64_t rank = last_use_[i] | (std::uint64_t{keep} << 63);
-            slot = rank < lowest ? i : slot;
-            lowest = std::min(rank, lowest);
-        }
+        // Asking about every line of a large cache's set would miss in the host's cache each time.
+        std::size_t slot = oldest(first, [](const Line&) { return false; });
+        if (pinned(lines_[slot]))
+            slot = oldest(first, pinned);
         Line& line = lines_[slot];
         if (tags_[slot] != no_address)
             evict(line);
@@ -130,6 +126,20 @@ private:
     [[nodiscard]] std::size_t first_slot(Address address) const {
         const std::uint64_t number = address / line_size;
         return ((sets_ & (sets_ - 1)) == 0 ? number & (sets_ - 1) : number % sets_) * ways_;
+    }
+
+    /// A free slot of the set, or else its least recently used, with the pinned ones last.
+    template <typename Pinned>
+    [[nodiscard]] std::size_t oldest(std::size_t first, Pinned&& pinned) const {
+        std::size_t slot = first;
+        std::uint64_t lowest = ~std::uint64_t{0};
+        for (std::size_t i = first; i < first + ways_; ++i) {
+            const bool keep = pinned(lines_[i]) && last_use_[i] != 0;
+            const std::uint64_t rank = last_use_[i] | (std::uint64_t{keep} << 63);
+            slot = rank < lowest ? i : slot;
+            lowest = std::min(rank, lowest);
+        }
+        return slot;
     }
 
     // No early exit: which way hits is unpredictable, and a wrong guess costs more than the rest.
