@@ -28,8 +28,8 @@ TEST(Timing, UnloadedLatencyIsThePresetsSum) {
     };
     for (const Case& c : {Case{"picl", "ideal", 0.5, 1 + 4 + 30, 128},
                           {"transaction-cache", "tc", 0.5, 3 + 9 + 20, 65},
-                          {"lightpc", "lightpc", 0.625, 3, 55},
-                          {"lightpc", "legacypc", 0.625, 3, 50}}) {
+                          {"lightpc", "lightpc", 2.5, 3, 55},
+                          {"lightpc", "legacypc", 2.5, 3, 50}}) {
         Rig rig(c.scheme, Config::preset(c.preset));
         rig.load(0);
         EXPECT_EQ(rig.now, (c.cycle_ns * c.cache_cycles + c.device_ns + 64 / 12.8) * nanosecond)

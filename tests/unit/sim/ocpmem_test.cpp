@@ -25,7 +25,7 @@ TEST(Psm, AWriteReturnsEarlyAndIsDurableOnlyAfterAFlush) {
     EXPECT_EQ(psm.medium.contents().footprint(), 0U);
 
     const Time now = 1000 * nanosecond;
-    EXPECT_EQ(psm.flush(now), now + 3 * pram_write) << "two writes became one";
+    EXPECT_EQ(psm.flush(now), now + pram_write) << "two writes became one";
     EXPECT_EQ(psm.medium.contents().read_line(psm.cell_of(0)), line_of_words(3));
     EXPECT_EQ(one_dimm("", true).write(0, data, 0), line_transfer + pram_write);
 }
@@ -34,23 +34,21 @@ TEST(Psm, AWriteWaitsOnlyForAFullQueue) {
     Psm psm = one_dimm("nvm.write_queue=2");
     EXPECT_EQ(psm.write(0, {}, 0), line_transfer);
     EXPECT_EQ(psm.write(page_size, {}, 0), 2 * line_transfer);
-    EXPECT_EQ(psm.write(2 * page_size, {}, 0), 3 * pram_write);
+    EXPECT_EQ(psm.write(2 * page_size, {}, 0), pram_write);
 }
 
-TEST(Psm, AReadIsRebuiltAroundWhicheverDeviceIsBusy) {
-    for (unsigned busy = 0; busy < 3; ++busy) {
+TEST(Psm, AReadIsRebuiltAroundWhicheverHalfIsBusy) {
+    for (unsigned busy = 0; busy < 2; ++busy) {
         Psm psm = one_dimm();
         psm.write(0, line_of_words(5), 0);
         const Time start = psm.flush(0);
         // Garbage in the busy device shows that the read does not look at it.
-        const Address cell = psm.cell_of(0);
-        const Address parts[] = {cell, cell + 32, area(1) + (cell - area(0)) / 2};
-        psm.medium.write_atomically(parts[busy], bytes_of(~std::uint64_t{0}), 0);
+        psm.medium.write_atomically(psm.cell_of(0) + 32 * busy, bytes_of(~std::uint64_t{0}), 0);
         psm.write(page_size, {}, start);
         psm.write(2 * page_size, {}, start);
 
         LineData data;
-        const Time now = start + busy * pram_write + 100 * nanosecond;
+        const Time now = start + busy * pram_write / 2 + 50 * nanosecond;
         const Psm::Read read = psm.read(0, data, now);
         EXPECT_EQ(read.done, now + pram_read + line_transfer);
         EXPECT_FALSE(read.contained);
@@ -63,6 +61,27 @@ TEST(Psm, TheBaselinesReadWaitsForTheWrite) {
     psm.write(page_size, {}, 0);
     LineData data;
     EXPECT_EQ(psm.read(0, data, 0).done, 2 * line_transfer + pram_write + pram_read);
+}
+
+TEST(Psm, ASuspendedRequestHoldsUpThoseBehindItOnlyInTheBaseline) {
+    const auto read_of_idle_dimm = [](bool baseline, bool behind_read) {
+        Psm psm(configured("ocpmem.dimms=2 ocpmem.gap_interval=0", "lightpc"), baseline);
+        const auto dimm = [&](Address address) { return psm.cell_of(address) / page_size % 2; };
+        Address elsewhere = 0;
+        while (dimm(elsewhere) == dimm(0))
+            elsewhere += page_size;
+        LineData data;
+        psm.write(0, {}, 0);
+        if (behind_read)
+            psm.read(line_size, data, 0);
+        else
+            psm.write(line_size, {}, 0);
+        return psm.read(elsewhere, data, 0).done;
+    };
+    for (const bool behind_read : {true, false}) {
+        EXPECT_EQ(read_of_idle_dimm(false, behind_read), 3 * line_transfer + pram_read);
+        EXPECT_GT(read_of_idle_dimm(true, behind_read), pram_write + pram_read);
+    }
 }
 
 TEST(Psm, CorrectsOneDeadDeviceAndContainsWhatItCannot) {
@@ -148,9 +167,9 @@ TEST(Stop, GrowsWithCoresAndCacheUntilItMissesTheHoldUpTime) {
     EXPECT_EQ(stop("")["in_time"], 1);
     EXPECT_EQ(stop("stop.cores=64")["in_time"], 0);
     EXPECT_EQ(stop("stop.cores=64 stop.hold_up=55ms")["in_time"], 1);
-    // One DIMM's four pairs each take three programming steps for a line.
+    // One DIMM's four pairs each take one write time for a line.
     EXPECT_NEAR(stop("stop.dirty=4M ocpmem.dimms=1 ocpmem.gap_interval=0")["flush_ms"],
-                65536.0 / 4 * 3 * 205e-6, 0.01);
+                65536.0 / 4 * 205e-6, 0.01);
 }
 
 }  // namespace

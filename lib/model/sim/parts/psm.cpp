@@ -10,6 +10,8 @@ const Setting psm_layout("ocpmem.layout", "dual-channel", {"dram-like", "dual-ch
                          "one chip enable for a DIMM's eight devices, or one for each pair");
 const Setting psm_early_return("ocpmem.early_return", true, "writes end in a row buffer");
 const Setting psm_rebuild("ocpmem.rebuild_reads", true, "reads go around a busy device by XOR");
+const Setting psm_head_of_line("ocpmem.head_of_line", true,
+                               "without early return, a suspended request blocks those behind it");
 const Setting psm_gap_interval("ocpmem.gap_interval", Unit::count, "100", "0", "1G",
                                "writes between moves of the gap; 0 never moves it");
 const Setting psm_seed("ocpmem.seed", Unit::count, "1", "0", "1M", "of the address randomiser");
@@ -54,6 +56,7 @@ Psm::Psm(const Config& config, bool baseline)
       dual_channel_(config[psm_layout] != 0),
       early_return_(!baseline && config[psm_early_return] != 0),
       rebuilds_(!baseline && dual_channel_ && config[psm_rebuild] != 0),
+      head_of_line_(!early_return_ && config[psm_head_of_line] != 0),
       saves_registers_(config[control_save_registers] != 0),
       dead_devices_(config[psm_dead_devices]),
       read_latency_(config[nvm_settings.read_latency]),
@@ -85,6 +88,10 @@ std::size_t Psm::group_number(Address place) const {
     return dual_channel_ ? dimm + place / line_size % pairs_per_dimm * dimm_free_.size() : dimm;
 }
 
+Time& Psm::dimm_free(Address place) {
+    return dimm_free_[group_number(place) % dimm_free_.size()];
+}
+
 unsigned Psm::dead_parts(Address place) const {
     return dead_devices_ != 0 && group_number(place) == 0 ? (1U << dead_devices_) - 1 : 0;
 }
@@ -102,14 +109,13 @@ Psm::Read Psm::read_cells(Address place, LineData& data, Time now) {
         ++row_hits_;
         return {now + row_hit_latency_, false};
     }
-    const std::size_t number = group_number(place);
-    Group& group = groups_[number];
-    Time start = std::max({now, group.read_end, dimm_free_[number % dimm_free_.size()]});
+    Group& group = groups_[group_number(place)];
+    Time start = std::max({now, group.read_end, dimm_free(place)});
     unsigned missing = dead_parts(place);
     corrected_ += missing == 1;
     if (start < group.write_end && rebuilds_ && missing == 0) {
-        const unsigned steps_left = (group.write_end - start - 1) / write_latency_;
-        missing = 1U << (line_parts - 1 - steps_left % line_parts);
+        const Time left = (group.write_end - start - 1) % write_latency_;
+        missing = left >= write_latency_ / 2 ? 1 : 2;
         ++rebuilt_;
     } else {
         start = std::max(start, group.write_end);
@@ -119,9 +125,10 @@ Psm::Read Psm::read_cells(Address place, LineData& data, Time now) {
 }
 
 Psm::Read Psm::read(Address address, LineData& data, Time now) {
-    const Time turn = std::max(link_free_, now);
+    const Address place = place_of(address);
+    const Time turn = std::max({link_free_, now, head_of_line_ ? dimm_free(place) : 0});
     link_free_ = turn + transfer_time_;
-    Read read = read_cells(place_of(address), data, turn);
+    Read read = read_cells(place, data, turn);
     read.done += transfer_time_;
     meter_.read(Traffic::demand, dual_channel_ ? line_size : dram_like_access, read.done - now);
     return read;
@@ -129,8 +136,7 @@ Psm::Read Psm::read(Address address, LineData& data, Time now) {
 
 Time Psm::occupy_for_write(Address place, Time now) {
     Group& group = groups_[group_number(place)];
-    group.write_end = std::max({now, group.write_end, group.read_end}) +
-                      write_latency_ * (rebuilds_ ? line_parts : 1);
+    group.write_end = std::max({now, group.write_end, group.read_end}) + write_latency_;
     if (!dual_channel_) {  // read-and-modify
         group.write_end += read_latency_;
         meter_.read(Traffic::random, dram_like_access, 0);
@@ -144,7 +150,7 @@ void Psm::store_cells(Address place, LineData data, Time done) {
     std::array<Part, line_parts> parts{halves[0], halves[1], xor_of(halves[0], halves[1])};
     for (unsigned dead = dead_parts(place); dead != 0; dead &= dead - 1)
         parts[std::countr_zero(dead)].fill(~std::uint64_t{0});
-    const Time start = done - write_latency_ * (rebuilds_ ? line_parts : 1);
+    const Time start = done - write_latency_;
     medium.write(psm_cells + place, bytes_of(parts).first(line_size), start, done);
     medium.write(psm_parity + place / 2, bytes_of(parts[2]), start, done);
 }
@@ -164,8 +170,7 @@ void Psm::close_row(Group& group, Time now) {
 
 Time Psm::write(Address address, const LineData& data, Time now) {
     const Address place = place_of(address);
-    const std::size_t number = group_number(place);
-    Group& group = groups_[number];
+    Group& group = groups_[group_number(place)];
     Time acknowledged = link_free_ = std::max(link_free_, now) + transfer_time_;
     if (early_return_) {
         if (group.page != page_of(place))
@@ -177,8 +182,10 @@ Time Psm::write(Address address, const LineData& data, Time now) {
         group.row[place % page_size / line_size] = data;
     } else {
         // The DIMM's link is synchronous, so it is held until the cells have cooled.
-        Time& dimm_free = dimm_free_[number % dimm_free_.size()];
-        acknowledged = dimm_free = occupy_for_write(place, std::max(acknowledged, dimm_free));
+        const Time start = std::max(acknowledged, dimm_free(place));
+        if (head_of_line_)
+            link_free_ = start;
+        acknowledged = dimm_free(place) = occupy_for_write(place, start);
         store_cells(place, data, acknowledged);
     }
     if (const auto move = leveller_.count_write())

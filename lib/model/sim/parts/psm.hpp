@@ -9,8 +9,9 @@ namespace pecos::sim {
 
 /// OC-PMEM: the persistent support module, and the bare PRAM DIMMs behind it.
 ///
-/// A line has three parts on the three devices of a group: its two halves and their XOR. The parts
-/// are programmed one after another, so that a read can rebuild whichever one is busy.
+/// A line has three parts on the three devices of a group: its two halves and their XOR. Together
+/// they take one write time. A read that meets a write is rebuilt from one half and the XOR, which
+/// assumes that only one half is in its way at a time: the paper gives no timing within a write.
 class Psm {
 public:
     struct Read {
@@ -52,6 +53,7 @@ private:
 
     [[nodiscard]] Address place_of(Address address) const;
     [[nodiscard]] std::size_t group_number(Address place) const;
+    Time& dimm_free(Address place);
     [[nodiscard]] unsigned dead_parts(Address place) const;
     [[nodiscard]] const LineData* in_row_buffer(Address place) const;
     Read read_cells(Address place, LineData& data, Time now);
@@ -61,7 +63,7 @@ private:
     void move_gap(StartGap::Move move, Time now);
 
     std::uint64_t capacity_;
-    bool dual_channel_, early_return_, rebuilds_, saves_registers_;
+    bool dual_channel_, early_return_, rebuilds_, head_of_line_, saves_registers_;
     unsigned dead_devices_;
     Time read_latency_, write_latency_, row_hit_latency_, transfer_time_;
     StartGap leveller_;
