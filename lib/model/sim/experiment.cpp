@@ -122,7 +122,7 @@ private:
     Sources sources(const Config& config, unsigned cores) {
         if (!input_.workload.empty())
             return Workload::named(input_.workload, "workload")
-                .threads(config, cores, experiment_.seed);
+                .threads(config, cores, experiment_.seed, warm_);
         Sources all;
         for (unsigned core = 0; core < cores; ++core) {
             auto program = spools_.empty() ? open(core) : spools_[core % spools_.size()].replay();
@@ -152,6 +152,7 @@ private:
     double& runs_done_;
     double runs_;
     std::deque<Spool> spools_;
+    WarmStart warm_;
     int command_status_ = 0;
 };
 

@@ -72,6 +72,7 @@ std::string random_machine(Random& random, unsigned cores) {
         pick({"", "nvm.scheduler=read-first", "nvm.scheduler=read-first nvm.write_queue=4"});
     settings += pick({"", "core.width=4 core.window=64"});
     settings += pick({"", "workload.shared=true"});
+    settings += pick({"", "workload.warm_up=300"});
     return settings + pick({"", "nvm.write_latency=30ns", "nvm.open_page=true"});
 }
 

@@ -134,7 +134,8 @@ TEST(Picl, CollectionKeepsTheLogToAFewEpochs) {
     const Config config = configured(tiny + "workload.operations=50k");
     for (const char* scheme : {"picl", "frm"}) {
         Machine machine(config, SchemeType::named(scheme, "scheme"), 1);
-        machine.run(Workload::named("sps", "workload").threads(config, 1, 1));
+        WarmStart warm;
+        machine.run(Workload::named("sps", "workload").threads(config, 1, 1, warm));
         EXPECT_GT(machine.stats()["log_bytes"], 4 << 20);
         EXPECT_LT(machine.hardware().nvm.contents().footprint(), 1U << 20);
     }

@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: MIT
+#include <cmath>
 #include <set>
 
 #include "model/sim/workloads/nodes.hpp"
@@ -13,10 +14,10 @@ class Structure : public ::testing::Test {
 protected:
     static constexpr std::uint64_t keys = 4096, operations = 500, cores = 4;
 
-    void build(const char* workload) {
-        const Config config = configured(tiny + "workload.shared=true");
+    void build(const char* workload, const std::string& settings = {}) {
+        const Config config = configured(tiny + "workload.shared=true " + settings);
         Machine machine(config, SchemeType::named("ideal", "scheme"), cores);
-        machine.run(Workload::named(workload, "workload").threads(config, cores, seed_));
+        machine.run(Workload::named(workload, "workload").threads(config, cores, seed_, warm_));
         memory_ = machine.hardware().nvm.contents();
         machine.hardware().caches.llc().for_each([&](Line& line) {
             machine.hardware().caches.collect(line);
@@ -24,7 +25,10 @@ protected:
         });
     }
 
-    [[nodiscard]] std::uint64_t at(Address address) const { return read_record(memory_, address); }
+    [[nodiscard]] std::uint64_t at(Address address) const {
+        const std::vector<std::uint64_t>& warm = warm_.arenas[0];
+        return read_record(memory_, address) ^ (address / 8 < warm.size() ? warm[address / 8] : 0);
+    }
 
     /// What the threads drew, sorted. With `draws` of 2, each is a pair of keys as one number.
     [[nodiscard]] std::vector<std::uint64_t> drawn(int draws = 1) const {
@@ -80,6 +84,7 @@ protected:
     }
 
     std::uint64_t seed_ = test::seed();
+    WarmStart warm_;
     Nvm memory_;
     std::vector<std::uint64_t> found_;
     Address next_leaf_ = 0;
@@ -89,6 +94,14 @@ TEST_F(Structure, TheRedBlackTreeIsBalancedAndHoldsEveryKey) {
     build("rbtree");
     walk_red_black(at(Thread::root_word), 0);
     EXPECT_EQ(found_, drawn());
+}
+
+TEST_F(Structure, TheRunAddsToWhatTheWarmUpBuilt) {
+    build("rbtree", "workload.warm_up=500");
+    walk_red_black(at(Thread::root_word), 0);
+    EXPECT_TRUE(std::ranges::includes(found_, drawn()));
+    EXPECT_EQ(std::ranges::adjacent_find(found_, std::greater_equal{}), found_.end());
+    EXPECT_NEAR(found_.size(), keys * (1 - std::exp(-2.0 * cores * operations / keys)), 150);
 }
 
 TEST_F(Structure, TheBPlusTreeIsLevelAndHoldsEveryKey) {
@@ -126,6 +139,27 @@ TEST_F(Structure, TriadComputesItsSums) {
     build("stream-triad");
     for (std::uint64_t i = 0; i < 8 * operations; ++i)
         ASSERT_EQ(at(Thread::table + 8 * (2 * keys + i)), 3U * 1 + 2);
+}
+
+TEST(Workload, TheWarmUpIsNotCountedAndFollowsASweep) {
+    const std::vector<Result> runs =
+        run_experiment({.config = configured(tiny + "workload.keys=64 cores=2"),
+                        .inputs = {{"hashtable"}},
+                        .schemes = {"tc"},
+                        .sweeps = {{"workload.warm_up", {"5000", "0"}}}});
+    EXPECT_EQ(runs[0].stats["transactions"], 2 * 500);
+    EXPECT_EQ(runs[0].stats["stores"], 0) << "every key was there";
+    EXPECT_GT(runs[1].stats["stores"], 0);
+}
+
+TEST(Workload, RunsForSoManyInstructionsWithinItsOwnArena) {
+    const Config config =
+        configured(tiny + "workload.operations=1 workload.instructions=50k cores=2");
+    const Result result = simulate("tc", {"graph"}, config, 20);
+    EXPECT_EQ(result.first_failure, "");
+    EXPECT_GE(result.stats["instructions"], 100'000);
+    EXPECT_LT(result.stats["instructions"], 100'200);
+    EXPECT_EQ(result.stats["snoops"], 0);
 }
 
 }  // namespace

@@ -11,6 +11,13 @@ namespace pecos::sim {
 
 class Thread;
 
+/// The structures as workload.warm_up leaves them, as words from the start of each arena. They are
+/// built outside the machine, so one copy serves every scheme.
+struct WarmStart {
+    std::array<std::uint64_t, 6> made_for{};
+    std::vector<std::vector<std::uint64_t>> arenas;
+};
+
 /// A built-in program. Each of its operations is one transaction.
 class Workload : public Registered<Workload> {
 public:
@@ -22,15 +29,18 @@ public:
         enlist(this);
     }
 
+    /// `warm` is rebuilt unless it fits these arguments, and must outlive the threads.
     [[nodiscard]] std::vector<std::unique_ptr<Source>> threads(const Config& config, unsigned cores,
-                                                               std::uint64_t seed) const;
+                                                               std::uint64_t seed,
+                                                               WarmStart& warm) const;
 
     Operation operation;
     bool own_locks;
 };
 
 /// One core's run of a workload. All its data is in simulated memory, which starts as zeroes, and
-/// it learns that data only from the machine's loads.
+/// it learns that data only from the machine's loads. Each word is kept there XOR its value after
+/// the warm-up, so that no scheme has to be loaded with an image.
 class Thread : public Source {
 public:
     /// An arena starts with the bytes allocated and a root pointer. A table of up to three words
@@ -39,7 +49,7 @@ public:
     static constexpr unsigned lock_count = 16;
 
     struct Shared {
-        std::uint64_t keys, operations, compute;
+        std::uint64_t keys, operations, instructions, compute;
         Address free_memory;  ///< beyond every arena
         Conflict conflict;
         bool locks_each_operation;
@@ -51,19 +61,20 @@ public:
         Thread& thread;
 
         void await_suspend(std::coroutine_handle<> waiting) { thread.waiting_ = waiting; }
-        std::uint64_t await_resume() { return thread.word_; }
+        std::uint64_t await_resume() { return thread.word_ ^ thread.warm_word_; }
     };
 
     Thread(const Workload& workload, std::shared_ptr<Shared> shared, Address arena,
-           std::uint64_t seed);
+           std::uint64_t seed, std::span<const std::uint64_t> warm = {});
 
     /// The core waits for the value.
-    Step load(Address address) { return make({address, 1, Access::load, 8, false, true}); }
+    Step load(Address address) { return access({address, 1, Access::load, 8, false, true}); }
     /// No later address or branch depends on the value.
-    Step load_data(Address address) { return make({address, 1, Access::load, 8}); }
+    Step load_data(Address address) { return access({address, 1, Access::load, 8}); }
     Step store(Address address, std::uint64_t value) {
-        word_ = value;
-        return make({address, 1, Access::store, 8});
+        const Step step = access({address, 1, Access::store, 8});
+        word_ = value ^ warm_word_;
+        return step;
     }
     /// Instructions that touch only registers and the stack.
     void compute(unsigned instructions) { computed_ += instructions; }
@@ -81,7 +92,8 @@ public:
     std::span<const Access> next() override;
     std::uint64_t* word() override { return &word_; }
     [[nodiscard]] std::optional<double> progress() const override {
-        return static_cast<double>(operation_) / shared_->operations;
+        const auto [done, all] = extent();
+        return std::min(1.0, static_cast<double>(done) / all);
     }
 
     const Address arena;
@@ -91,15 +103,27 @@ private:
     Step make(Access access) {
         step_ = access;
         step_.instructions += std::exchange(computed_, 0);
+        instructions_ += step_.instructions;
         return {{}, *this};
+    }
+    Step access(Access access) {
+        const std::uint64_t index = (access.address - arena) / 8;
+        warm_word_ = index < warm_.size() ? warm_[index] : 0;
+        return make(access);
+    }
+    /// How much of the run is done, and its length, in instructions or else in operations.
+    [[nodiscard]] std::pair<std::uint64_t, std::uint64_t> extent() const {
+        return shared_->instructions != 0 ? std::pair(instructions_, shared_->instructions)
+                                          : std::pair(operation_, shared_->operations);
     }
     Step pause(std::uint8_t cycles) { return make({.kind = Access::pause, .size = cycles}); }
     Task run(Workload::Operation operation);
 
     std::shared_ptr<Shared> shared_;
+    std::span<const std::uint64_t> warm_;
     Access step_;
-    std::uint64_t word_ = 0;
-    std::uint64_t operation_ = 0;
+    std::uint64_t word_ = 0, warm_word_ = 0;
+    std::uint64_t operation_ = 0, instructions_ = 0;
     unsigned computed_ = 0;
     std::vector<unsigned> held_;
     Task main_;
