@@ -1,7 +1,6 @@
 // SPDX-License-Identifier: MIT
 #include <nlohmann/json.hpp>
 
-#include "support/process.hpp"
 #include "tests/unit/sim/rig.hpp"
 
 namespace pecos::sim {
@@ -9,11 +8,6 @@ namespace {
 
 using ::testing::HasSubstr;
 using ::testing::Not;
-
-ProcessResult pecos_sim(std::vector<std::string> arguments, const std::string& input = {}) {
-    arguments.insert(arguments.begin(), {test::program_path("pecos"), "sim"});
-    return run_process(arguments, input);
-}
 
 const std::string short_trace = "I  40,3\n S 1000,8\nI  43,3\n L 1000,8\nI  46,3\n L 203c,8\n";
 
@@ -64,7 +58,8 @@ TEST(Command, AFilesNameStaysTextInEveryForm) {
     EXPECT_THAT(
         test::read_file(page),
         ::testing::AllOf(HasSubstr("<svg"), HasSubstr("&#60;script"), Not(HasSubstr("<script")),
-                         Not(HasSubstr("http")), Not(HasSubstr("nan"))));
+                         Not(HasSubstr("http")), Not(HasSubstr("nan")), Not(HasSubstr("\xff")),
+                         HasSubstr("\\xff")));
     EXPECT_THAT(nlohmann::json::parse(pecos_sim({"--trace", trace, "--json"}).out)["input"].dump(),
                 HasSubstr("<script>"));
 }

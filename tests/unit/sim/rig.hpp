@@ -5,6 +5,7 @@
 
 #include "model/sim/experiment.hpp"
 #include "model/sim/machine/machine.hpp"
+#include "support/process.hpp"
 #include "tests/support/testing.hpp"
 
 namespace pecos::sim {
@@ -31,6 +32,11 @@ inline Result simulate(const std::string& scheme, const Input& input, const Conf
                            .schemes = {scheme},
                            .crashes = crashes,
                            .seed = seed})[0];
+}
+
+inline ProcessResult pecos_sim(std::vector<std::string> arguments, const std::string& input = {}) {
+    arguments.insert(arguments.begin(), {test::program_path("pecos"), "sim"});
+    return run_process(arguments, input);
 }
 
 inline LineData line_of_words(std::uint64_t word) {

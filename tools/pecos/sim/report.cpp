@@ -154,11 +154,17 @@ std::string Report::csv() const {
     return text;
 }
 
+bool is_control(const Result& result) {
+    return !SchemeType::named(result.scheme, "scheme").protects && result.stats["wrong_loads"] == 0;
+}
+
 std::string failure_of(const Result& result) {
-    return fmt::format("{} failed {} of {} crashes on {}{}{}; {}", result.scheme,
+    return fmt::format("{} failed {} of {} crashes on {}{}{}{}; {}", result.scheme,
                        result.stats["crashes_failed"], result.stats["crashes_checked"],
                        quote(result.input), result.point.empty() ? "" : " at ",
-                       fmt::join(result.point, ", "), result.first_failure);
+                       fmt::join(result.point, ", "),
+                       is_control(result) ? ", as a control that protects nothing should" : "",
+                       result.first_failure);
 }
 
 std::string catalogue(const Config& config, bool as_json) {

@@ -28,6 +28,8 @@ struct Report {
     [[nodiscard]] std::string html() const;
 };
 
+/// Whether a run's only fault is that it lost data under a scheme which protects none.
+bool is_control(const Result& result);
 /// A sentence on a run that has a `first_failure`.
 std::string failure_of(const Result& result);
 

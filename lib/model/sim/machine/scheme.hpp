@@ -24,6 +24,8 @@ public:
     /// A scheme that declares this as true works in transactions, not in epochs.
     static constexpr bool transactional = false;
     static constexpr bool takes_dram_buffer = false;
+    /// False for a baseline, whose failed crashes are the control.
+    static constexpr bool protects = true;
 
     explicit Scheme(Hardware& hardware) : hw_(hardware) {}
 
@@ -81,7 +83,8 @@ public:
           }),
           recover(&Class::recover),
           transactional(Class::transactional),
-          takes_dram_buffer(Class::takes_dram_buffer) {
+          takes_dram_buffer(Class::takes_dram_buffer),
+          protects(Class::protects) {
         enlist(this);
     }
 
@@ -89,6 +92,7 @@ public:
     Recovered (*recover)(const Config&, Nvm&);
     bool transactional;
     bool takes_dram_buffer;
+    bool protects;
 };
 
 }  // namespace pecos::sim

@@ -9,6 +9,7 @@ namespace {
 class Ideal : public Scheme {
 public:
     static constexpr bool takes_dram_buffer = true;
+    static constexpr bool protects = false;
 
     explicit Ideal(Hardware& hardware)
         : Scheme(hardware),
@@ -27,6 +28,7 @@ private:
 class Optimal : public Scheme {
 public:
     static constexpr bool transactional = true;
+    static constexpr bool protects = false;
 
     using Scheme::Scheme;
 

@@ -14,6 +14,8 @@ const Setting checkpoint_function("checkpoint.function_length", Unit::count, "10
 
 class LegacyPc : public Scheme {
 public:
+    static constexpr bool protects = false;
+
     explicit LegacyPc(Hardware& hardware)
         : Scheme(hardware), dram_(hardware.config, dram_settings) {}
 
@@ -31,6 +33,8 @@ protected:
 
 class DumpingPc : public LegacyPc {
 public:
+    static constexpr bool protects = true;
+
     using LegacyPc::LegacyPc;
 
     Time fetch(Line& line, Time now) override {
