@@ -54,6 +54,11 @@ constexpr Deed deeds[] = {
     {"overwrite", "", "put('a', b'new', 0)"},
     {"overwrite_an_open_file", open_a, "write(f, b'new')"},
     {"overwrite_many_times", open_a, "for i in range(3000): write(f, b'n' * 700)"},
+    {"overwrite_from_threads", open_a,
+     "import threading\n"
+     "ts = [threading.Thread(target=lambda: [write(f, b'n' * 900) for i in range(500)]) for t in "
+     "'ab']\n"
+     "[t.start() for t in ts]; [t.join() for t in ts]"},
     {"pwrite", open_a, "pwrite(f, b'new', 2000000); pwritev(f, [b'x', b'y'], 4095)"},
     {"seek_back", at_end_of_a, "lseek(f, -9000, SEEK_CUR); writev(f, [b'x', b'y'])"},
     {"seek_back_in_a_child", at_end_of_a,
@@ -94,6 +99,11 @@ constexpr Deed deeds[] = {
     {"remove_one_of_two_names", "", "unlink('b'); assert lstat('d/twin').st_nlink == 1"},
     {"remove_the_name_that_is_open", "f = open('b', O_WRONLY | O_APPEND); unlink('b')",
      "write(f, b'more')"},
+    {"hold_a_fifo_by_a_name_that_is_gone",
+     "f = open('p', O_RDWR); link('p', 'd/q'); unlink('p'); chmod('d/q', 0o200)",
+     "assert fstat(f).st_ino == lstat('d/q').st_ino; unlink('d/q')"},
+    {"hold_a_file_in_a_closed_folder", "f = open('d/e/c', O_RDWR); chmod('d/e', 0)",
+     "assert read(f, 9) == b'third'; chmod('d/e', 0o700); pwrite(f, b'x', 0)"},
     {"remove_a_tree", "chmod('d/e', 0o750)", "__import__('shutil').rmtree('d'); mkdir('d')"},
     {"rename_over", "", "put('new', b'x'); rename('new', 'a'); rename('b', 'a')"},
     {"exchange", "", "assert libc.renameat2(-100, b'a', -100, b'd', 2) == 0"},
@@ -238,6 +248,29 @@ TEST_F(Undo, NoRoomForOldBytesIsKnownAtOnceAndLastsUntilTheNextCut) {
     rig.await_cut(*job);
     job->crash();
     EXPECT_EQ(complete(), "new\n");
+}
+
+TEST_F(Undo, TheRoomOfARemovedFileIsFreeWhenTheJobNeedsIt) {
+    const SmallFilesystem small(rig.pool_folder());
+    if (!small)
+        GTEST_SKIP() << "this needs the right to mount";
+    rig.check(
+        fmt::format("cd {}; head -c 60M /dev/zero >old; pecos run --name job --epoch 1h -- "
+                    "sh -ec 'rm old; head -c 60M /dev/zero >new'",
+                    rig.pool_folder()));
+    EXPECT_EQ(rig.check("ls " + rig.pool_folder()), "new\npool\n");
+}
+
+TEST_F(Undo, APoolInAFolderThatItsUserCannotWriteKeepsItsLogElsewhere) {
+    const JobRig user(User::ordinary);
+    user.check(run_job + "-- true; echo 1 >count; chmod 500 " + user.pool_folder());
+    const auto job = user.start(
+        "pecos run --name job --epoch 1h -- sh -c "
+        "'echo $(($(cat count) + 1)) >count; echo done >&2; until [ -e go ]; do :; done'");
+    job->await_text("done");
+    job->crash();
+    user.write("go");
+    EXPECT_EQ(user.check(resume_job + "; cat count; chmod 700 " + user.pool_folder()), "2\n");
 }
 
 TEST_F(Undo, ALogThatIsGoneOrDamagedIsRefused) {

@@ -168,7 +168,7 @@ void DescriptorCensus::describe(const Seen& seen, OpenFile& open) {
         refuse("it has a pseudo-terminal of its own");
     if ((S_ISCHR(mode) || S_ISBLK(mode)) && !only_a_path && !is_harmless_device(seen.status))
         refuse("it has the device {} open", quote(open.path));
-    if (strip_deleted(open.path))
+    if (!files_.find_name(open.path, seen.file))
         postpone("it has {} open, which is gone", quote(open.path));
     open.kind = open.path.starts_with("/proc/") ? Kind::in_proc : Kind::by_path;
 }
@@ -193,7 +193,7 @@ void DescriptorCensus::describe_pipe(const Seen& seen, OpenFile& open) {
         pipes_.try_emplace({seen.status.st_dev, seen.status.st_ino}, job_.pipes.size());
     std::string path = std::exchange(open.path, {});
     if (is_new) {
-        const bool is_named = path.starts_with('/') && !strip_deleted(path);
+        const bool is_named = path.starts_with('/') && files_.find_name(path, seen.file);
         job_.pipes.push_back({static_cast<std::uint32_t>(::fcntl(seen.file.get(), F_GETPIPE_SZ)),
                               {},
                               is_named ? path : ""});

@@ -121,6 +121,19 @@ FileRef JobFiles::use_mapping(const Tracee& thread, const MapsLine& mapping,
     return file;
 }
 
+bool JobFiles::find_name(std::string& path, const FileDescriptor& file) const {
+    const struct stat status = file.status();
+    if (!strip_deleted(path, status.st_ino))
+        return true;
+    if (S_ISDIR(status.st_mode) || status.st_nlink <= tracker_.own_links_to(file))
+        return false;
+    const std::string other = inventory.written.name_of_inode(status.st_dev, status.st_ino);
+    if (other.empty())
+        postpone("it has open what was {}, and has another name now", quote(path));
+    path = other;
+    return true;
+}
+
 void JobFiles::end_cut() {
     std::erase_if(scratch_,
                   [](const std::string& path) { return ::access(path.c_str(), F_OK) != 0; });

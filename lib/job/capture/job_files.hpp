@@ -27,6 +27,9 @@ public:
     /// `parts` is as for MemoryFiles::add_mapping().
     FileRef use_mapping(const Tracee& thread, const MapsLine& mapping, Inventory::Access access,
                         const std::function<std::vector<Range>()>& parts);
+    /// For a file of any other type. `path` loses the mark of being deleted, and becomes another
+    /// name of the file if it has one. Returns false if it has none.
+    bool find_name(std::string& path, const FileDescriptor& file) const;
     /// Forgets the scratch files that have been removed.
     void end_cut();
 

@@ -100,7 +100,7 @@ void Change::bind(Reached at) {
 bool Change::before_displacing(Reached& at, bool for_old) {
     Node* node = parts_.recorder.node_at(at);
     parts_.recorder.before_naming(at, for_old);
-    if (node != nullptr && node->look.is_regular() &&
+    if (node != nullptr && !node->look.is_folder() &&
         node->look.status.st_nlink > 1 + parts_.stash.kept().count(node->look.id) &&
         may_be_held(parts_.tracer, node->look.status))
         parts_.inventory.written.find_other_name(parts_.recorder.path_at(at), node->look.status);
@@ -286,6 +286,8 @@ void Change::map(Reached at, Range range, bool is_writable) {
         overwrite(std::move(at), range);
     else if (is_old(regular_at(at)))
         parts_.tracer.watch(pending_.thread.pid(), protections);
+    // Only smaps tells a cut that it can be made writable.
+    parts_.tracer.processes().at(pending_.thread.pid()).markings += !is_writable;
 }
 
 }  // namespace pecos::job

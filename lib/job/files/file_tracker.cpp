@@ -82,6 +82,8 @@ FileTracker::Wish FileTracker::serve() {
     }
     if (holds)
         tracer_.release();
+    if (stash_.is_crowding())
+        return Wish::cut_while_held;
     if (veil_.wants_cut())
         return Wish::cut_now;
     return log_.size() + stash_.bytes() > usual_old_bytes ? Wish::cut_soon : Wish::none;

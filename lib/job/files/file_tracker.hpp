@@ -41,7 +41,7 @@ public:
     [[nodiscard]] bool has_old_state() const { return log_.size() != 0 || !stash_.kept().empty(); }
     void note_persisted(std::uint64_t segment);
 
-    enum class Wish { none, cut_soon, cut_now };
+    enum class Wish { none, cut_soon, cut_now, cut_while_held };
     /// Between cuts. It may hold the job for a moment.
     Wish serve();
     /// For a job that has ended.

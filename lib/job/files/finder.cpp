@@ -42,6 +42,19 @@ void Finder::note(Record record) {
     past_.add(std::move(record));
 }
 
+FileId Finder::place(const FileDescriptor& file) {
+    const Look look = look_at(file);
+    const FileId id = past_.original_of(look.id);
+    if (const auto known = past_.files.find(id); known != past_.files.end() && known->second.slot)
+        return id;
+    const std::string path = path_of(file);
+    if (path == "/")
+        note(record::Place{id, {{}, path}, S_IFDIR});
+    else if (const FileDescriptor folder = open_place(AT_FDCWD, folder_of(path)))
+        note(record::Place{id, {place(folder), name_of(path)}, look.status.st_mode & S_IFMT});
+    return id;
+}
+
 void Finder::permit(const FileDescriptor& file, mode_t rights) {
     const Look look = look_at(file);
     const struct stat& status = look.status;
@@ -49,7 +62,7 @@ void Finder::permit(const FileDescriptor& file, mode_t rights) {
         return;
     if (const auto known = past_.files.find(past_.original_of(look.id));
         known == past_.files.end() || !known->second.attributes) {
-        note(record::Attributes{look.id, status.st_mode, status.st_uid, status.st_gid, {}});
+        note(record::Attributes{place(file), status.st_mode, status.st_uid, status.st_gid, {}});
         log_.sync();
     }
     ::chmod(file.own_path().c_str(), (status.st_mode & ALLPERMS) | rights);
@@ -141,6 +154,8 @@ const std::optional<Finder::Folder>& Finder::folder_at(const std::string& path) 
     else if (lead.spot && lead.spot->look.is_folder())
         found = {past_.original_of(lead.spot->look.id),
                  std::make_shared<FileDescriptor>(lead.spot->open(path))};
+    if (found && found->file)
+        permit(*found->file, S_IXUSR);
     // Each holds a descriptor, and paths come in their order.
     constexpr std::size_t most_remembered = 64;
     if (by_path_.size() >= most_remembered)

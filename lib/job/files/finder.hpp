@@ -40,6 +40,8 @@ public:
     /// Where a path will lead once the names are back. It follows no symbolic link.
     Lead follow(const std::string& path);
 
+    /// Makes sure that the log can lead to it. Returns its id there.
+    FileId place(const FileDescriptor& file);
     /// Gives the owner these rights, in such a way that the mode is put back with all the others.
     void permit(const FileDescriptor& file, mode_t rights);
     /// Adds it to the log and to the past.

@@ -149,8 +149,11 @@ RunningParity& Inventory::parity_of(const FileId& file, const RangeSet& changed)
 }
 
 void Inventory::before_times(const FileId& file) {
-    if (const auto found = known_.find(file); found != known_.end() && open_.contains(file))
+    const auto found = known_.find(file);
+    if (found != known_.end() && open_.contains(file))
         found->second.is_changed_by_job = true;
+    else if (found != known_.end())
+        found->second.state.facts.changed_ns = 0;
 }
 
 void Inventory::begin_cut() {
@@ -272,8 +275,14 @@ void Inventory::finish_cut(JobState& job, Staging& staging, SyncList& to_sync) {
         if (file.linked)
             open_paths.insert(file.name);
     }
+    const auto is_stale = [&](const FileState& file) {
+        const auto found = known_.find(file.id());
+        return found != known_.end() &&
+               (found->second.is_changed_by_job || found->second.state.facts != file.facts ||
+                found->second.state.digest != file.digest);
+    };
     job.closed_files = written.cut(
-        open_paths, [&](const FileDescriptor& place) { return describe_closed(place); });
+        open_paths, is_stale, [&](const FileDescriptor& place) { return describe_closed(place); });
 
     // Whatever the job changed and we could not look at again.
     std::erase_if(known_, [&, is_full = known_.size() > 4 * WrittenFiles::most](const auto& known) {

@@ -62,14 +62,11 @@ void Rollback::restore_contents(Aside& aside, SyncList& to_sync) {
     }
 }
 
-FileId Rollback::place_folder(const std::string& path) {
-    const Look look = look_at(FileDescriptor::open(path, O_PATH));
-    const FileId id = past_.original_of(look.id);
-    if (const OldFile* old = past_.find(id); old == nullptr || !old->slot)
-        finder_.note(record::Place{
-            id, path == "/" ? Slot{{}, "/"} : Slot{place_folder(folder_of(path)), name_of(path)},
-            S_IFDIR});
-    return id;
+void Rollback::open_up(const std::string& path, mode_t rights) {
+    if (path.size() > 1 && ::access(path.c_str(), F_OK) != 0 && errno == EACCES)
+        open_up(folder_of(path), S_IXUSR);
+    if (const FileDescriptor place = open_place(AT_FDCWD, path))
+        finder_.permit(place, rights);
 }
 
 void Rollback::prepare_for_opening(JobState& job) {
@@ -85,7 +82,13 @@ void Rollback::prepare_for_opening(JobState& job) {
         std::tie(state.facts.inode, state.stamp) = std::tie(look.id.inode, look.id.stamp);
         finder_.permit(place, state.use == FileState::Use::written ? S_IRUSR | S_IWUSR : S_IRUSR);
     }
+    for (const PipeState& pipe : job.pipes)
+        open_up(pipe.path, S_IRUSR | S_IWUSR);
+    for (const ProcessState& process : job.processes)
+        open_up(process.directory, S_IXUSR);
     for (OpenFile& file : job.open_files) {
+        if (file.kind == OpenFile::Kind::by_path)
+            open_up(file.path, (file.flags & O_PATH) != 0 ? 0 : S_IRUSR);
         // A rotated log starts again.
         if (file.kind == OpenFile::Kind::file && job.files[file.index].is_log &&
             taken_as_found_.contains(job.files[file.index].path) &&
@@ -102,7 +105,7 @@ void Rollback::prepare_for_binding(const std::string& node) {
     const FileDescriptor folder = open_place(AT_FDCWD, folder_of(node), 0);
     if (!folder)
         return;
-    const Slot slot{place_folder(path_of(folder)), name_of(node)};
+    const Slot slot{finder_.place(folder), name_of(node)};
     finder_.note(record::Time{slot.folder, look_at(folder).modified_ns()});
     finder_.permit(folder, S_IRWXU);
     const FileDescriptor old = open_place(folder.get(), slot.name);

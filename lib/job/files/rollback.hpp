@@ -45,7 +45,7 @@ private:
     void restore_contents(Aside& aside, SyncList& to_sync);
     void prepare_for_opening(JobState& job);
     void prepare_for_binding(const std::string& node);
-    FileId place_folder(const std::string& path);
+    void open_up(const std::string& path, mode_t rights);
     void restore_metadata(SyncList& to_sync, bool only_modes);
 
     const Image& image_;

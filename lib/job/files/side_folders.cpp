@@ -11,14 +11,28 @@
 namespace pecos::job {
 namespace {
 
+namespace fs = std::filesystem;
+
+/// Whether it is there for us to write in, or we can make it.
+bool can_have(const std::string& folder) {
+    return ::access(folder.c_str(), W_OK) == 0 || (errno == ENOENT && can_have(folder_of(folder)));
+}
+
+std::string resolved(const std::string& path) {
+    std::error_code unknown;
+    const fs::path found = fs::weakly_canonical(fs::absolute(path), unknown);
+    return unknown ? fs::absolute(path) : found;
+}
+
 /// A device has no beside, and a service may have no home.
 std::string side_folder(const std::string& pool, const std::string& kind) {
     std::error_code unknown;
-    const auto type = std::filesystem::status(pool, unknown).type();
-    if (type != std::filesystem::file_type::character && !control::is_served(pool))
-        return std::filesystem::absolute(pool + "." + kind).lexically_normal();
+    if (std::string beside = resolved(pool + "." + kind);
+        !fs::is_character_file(pool, unknown) && !control::is_served(pool) && can_have(beside))
+        return beside;
     const std::string state = folder_of(control::users_pool_path());
-    return path_in(state.starts_with("/.local/") ? "/var/lib/pecos" : state, kind);
+    const std::string own = path_in(state.starts_with("/.local/") ? "/var/lib/pecos" : state, kind);
+    return resolved(can_have(own) ? own : fmt::format("/var/tmp/pecos-{}.{}", ::geteuid(), kind));
 }
 
 UndoState undo_state_in(Volume& volume) {
@@ -39,8 +53,11 @@ std::string aside_folder_for(const std::string& pool) {
 }
 
 std::string undo_folder_for(const std::string& pool, const std::string& job) {
-    // A job may be called "..".
-    return path_in(side_folder(pool, "undo"), "job." + job);
+    const std::string folder = side_folder(pool, "undo");
+    if (folder == resolved(pool + ".undo"))
+        return path_in(folder, "job." + job);
+    // Other pools may have jobs of that name.
+    return fmt::format("{}/{:016x}.{}", folder, hash_of_name(resolved(pool)), job);
 }
 
 void remove_with_undo_log(Volume& volume, const std::string& pool, const std::string& job) {

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: MIT
 #include "job/files/stash.hpp"
 
+#include <sys/statvfs.h>
 #include <filesystem>
 
 #include "job/files/durability.hpp"
@@ -92,6 +93,8 @@ bool Stash::keep(const std::string& path, const Look& file, bool is_durable) {
     const std::uint64_t bytes = file.status.st_nlink == 1 ? file.status.st_blocks * 512 : 0;
     kept_[file.id] = {link, path, file.status.st_dev, log_.state().segment, bytes};
     bytes_ += bytes;
+    if (struct statvfs space{}; bytes_ >= MiB && ::statvfs(link.c_str(), &space) == 0)
+        is_crowding_ |= space.f_blocks != 0 && bytes_ > space.f_bavail * space.f_frsize / 2;
     if (is_durable)
         sync_folder(folder);
     return true;

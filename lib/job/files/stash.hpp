@@ -34,6 +34,9 @@ public:
     [[nodiscard]] const std::map<FileId, Kept>& kept() const { return kept_; }
     [[nodiscard]] std::uint64_t bytes() const { return bytes_; }
 
+    /// Whether, since the last such answer, a file has been kept whose room the job may need.
+    bool is_crowding() { return std::exchange(is_crowding_, false); }
+
     /// Those that the log in `log_folder` has used, and that are there and ours.
     static std::vector<FileDescriptor> folders_of(const std::string& log_folder);
     static void remove_all_of(const std::string& log_folder);
@@ -46,6 +49,7 @@ private:
     UndoLog& log_;
     std::map<FileId, Kept> kept_;
     std::uint64_t bytes_ = 0;
+    bool is_crowding_ = false;
     std::set<std::string> listed_, made_;
 };
 

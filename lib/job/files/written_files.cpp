@@ -147,7 +147,7 @@ void WrittenFiles::forget_oldest() {
 }
 
 std::vector<FileState> WrittenFiles::cut(
-    const std::set<std::string>& open,
+    const std::set<std::string>& open, const std::function<bool(const FileState&)>& is_stale,
     const std::function<FileState(const FileDescriptor&)>& describe) {
     forget_oldest();
     std::map<std::string, FileFacts> folders;
@@ -163,7 +163,7 @@ std::vector<FileState> WrittenFiles::cut(
         return verdict->second;
     };
     const auto is_still_there = [&](const std::string& path, Entry& entry) {
-        if (!entry.may_have_changed || entry.is_only_a_name) {
+        if (entry.is_only_a_name || (!entry.may_have_changed && !is_stale(entry.state))) {
             struct stat status {};
             return !has_changed(folder_of(path)) || (::lstat(path.c_str(), &status) == 0 &&
                                                      status.st_ino == entry.state.facts.inode);

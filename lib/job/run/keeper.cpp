@@ -93,6 +93,11 @@ void Keeper::serve_files() {
         pacer_.hurry();
     else if (wish == FileTracker::Wish::cut_now && !failing_since_)
         pacer_.force();
+    if (wish == FileTracker::Wish::cut_while_held && !failing_since_) {
+        cut_and_hold(20ms);
+        files_.serve();
+        parts_.tracer.release();
+    }
 }
 
 void Keeper::serve() {

@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: MIT
 #include "job/capture/family_plan.hpp"
+#include "job/files/past.hpp"
 #include "job/image/image.hpp"
 #include "tests/fixtures/stored_volume.hpp"
 #include "tests/fuzz/parsers/common.hpp"
@@ -75,7 +76,9 @@ bool fuzz_job(std::span<const std::uint8_t> input) {
         return false;
     const std::string rest = text_of(input.subspan(1));
     try {
-        if (input[0] % 3 == 0)
+        if (input[0] == 'u')
+            job::Past().add(job::decode_record(rest), {0, rest.size()});
+        else if (input[0] % 3 == 0)
             read_state(rest);
         else if (input[0] % 3 == 1)
             job::decode_journal(rest);

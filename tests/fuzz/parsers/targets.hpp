@@ -14,7 +14,8 @@ bool fuzz_export(std::span<const std::uint8_t> input);
 bool fuzz_control(std::span<const std::uint8_t> input);
 /// Reads a trace, and a text again with other spacing and line ends, which must give the same.
 bool fuzz_trace(std::span<const std::uint8_t> input);
-/// By its first byte the input is a job's state, its journal, or the tables of its image.
+/// By its first byte the input is a job's state, its journal, the tables of its image, or a record
+/// of its undo log.
 bool fuzz_job(std::span<const std::uint8_t> input);
 
 }  // namespace pecos::fuzz

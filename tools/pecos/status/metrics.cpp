@@ -124,7 +124,8 @@ std::string job_families(const Json& status) {
         jobs.push_back(
             {label("pool", status.at("job_pool")) + "," + label("name", job.at("name")), job});
         jobs.back().facts["running"] = job.at("state") == "running";
-        jobs.back().facts["healthy"] = job.at("refusal").is_null() && job.at("problem").is_null();
+        jobs.back().facts["healthy"] = job.at("refusal").is_null() &&
+                                       job.at("file_gap").is_null() && job.at("problem").is_null();
     }
     return families(of_job, jobs);
 }
