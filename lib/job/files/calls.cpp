@@ -67,7 +67,8 @@ private:
 
     Reached walk(Word folder, const std::string& path, bool follows) {
         if (lineage_.has_own_view || !parts_.tracer.taint().empty())
-            fail(ErrorKind::unsupported, "it changed files after a chroot or a change of mounts");
+            fail(ErrorKind::unsupported,
+                 "it changed files after a chroot, or in other mounts or namespaces");
         return walker_.walk(static_cast<int>(folder), path, follows);
     }
     Reached name(Word folder, Word path) { return walk(folder, text_at(path), false); }

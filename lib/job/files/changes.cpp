@@ -260,6 +260,8 @@ void Change::seek(Reached at, int number, std::uint64_t offset, bool ends_append
     const Watched& watched = parts_.tracer.processes().at(pending_.thread.pid()).watched;
     if (!std::exchange(node->is_watched, true) || ends_appending || !watched.has(number))
         watch_holders(node->look.status, ends_appending);
+    // /proc does not show the descriptors of a process that is not dumpable.
+    parts_.tracer.watch(pending_.thread.pid(), number);
 }
 
 void Change::duplicate(Reached at, bool is_watched) {

@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: MIT
+// Taking cuts. keeper_files.cpp has the rest of the class.
 #include "job/run/keeper.hpp"
 
 #include <unistd.h>
@@ -77,27 +78,6 @@ std::optional<Clock::time_point> Keeper::next_cut() const {
     if (committer_.is_busy() || committer_.breakdown())
         return std::nullopt;
     return pacer_.due();
-}
-
-void Keeper::serve_files() {
-    if (is_cut_awaited_) {
-        const std::optional<Error> error = try_cut_and_hold(100ms);
-        is_cut_awaited_ = false;
-        if (error)
-            note_file_gap(
-                fmt::format("it is emptying a folder that it reads, and {}", error->what()));
-        parts_.tracer.release();
-    }
-    const FileTracker::Wish wish = files_.serve();
-    if (wish == FileTracker::Wish::cut_soon)
-        pacer_.hurry();
-    else if (wish == FileTracker::Wish::cut_now && !failing_since_)
-        pacer_.force();
-    if (wish == FileTracker::Wish::cut_while_held && !failing_since_) {
-        cut_and_hold(20ms);
-        files_.serve();
-        parts_.tracer.release();
-    }
 }
 
 void Keeper::serve() {
@@ -195,7 +175,8 @@ std::optional<Error> Keeper::finish_cut() {
     pacer_.persisted(result.tally.pages, result.new_pages, result.bytes_written);
     capturer_.note_unchanged(std::move(result.tally.unchanged));
     failing_since_.reset();
-    if (!std::exchange(reported_, {}).empty() && ever_reported_.insert("").second)
+    const bool had_gap = std::exchange(has_reported_gap_, false);
+    if ((!std::exchange(reported_, {}).empty() || had_gap) && ever_reported_.insert("").second)
         parts_.streams.say(fmt::format("{} is protected again", quote(parts_.name)));
     return std::nullopt;
 }
@@ -307,43 +288,6 @@ void Keeper::finish() {
         parts_.streams.output.note_persisted();
     }
     flush_output();
-}
-
-void Keeper::before_file_call(PendingCall& pending) {
-    try {
-        files_.before_call(pending);
-    } catch (const CutFirst&) {
-        pending.put_off();
-        is_cut_awaited_ = true;
-    } catch (const std::exception& error) {
-        // This throws if the thread has been killed, and so will do nothing.
-        static_cast<void>(pending.thread.registers());
-        note_file_gap(error.what());
-    }
-}
-
-void Keeper::note_file_gap(const std::string& why) {
-    // It is for whichever cut is the persisted one when the change happens.
-    settle();
-    files_.note_gap();
-    if (parts_.image.is_empty() || !parts_.image.summary().file_gap.empty())
-        return;
-    try_to_amend([&](Summary& summary) { summary.file_gap = why; });
-    if (parts_.image.summary().file_gap.empty())
-        parts_.undo_log.spoil();
-    say_once("files: " + why,
-             fmt::format("cannot take back what {} does to files: {}\n"
-                         "       it runs on, and a crash before its next cut would lose it",
-                         quote(parts_.name), why));
-    reported_ = reported_.empty() ? why : reported_;
-    pacer_.force();
-}
-
-void Keeper::note_undo_log(const UndoState& made) {
-    settle();
-    Summary summary = parts_.image.summary();
-    summary.undo = {made.folder, made.token, summary.undo.segment};
-    committer_.amend(summary);
 }
 
 }  // namespace pecos::job

@@ -95,7 +95,7 @@ private:
     /// The reason that the user was last given for there being no cuts.
     std::string reported_;
     std::set<std::string> ever_reported_;
-    bool has_reported_forgetting_ = false;
+    bool has_reported_gap_ = false, has_reported_forgetting_ = false;
     /// A call keeps being put off until then.
     bool is_cut_awaited_ = false;
 };

@@ -13,6 +13,13 @@ Call Call::in(const Registers& r) {
     return {static_cast<std::int64_t>(r.orig_rax), {r.rdi, r.rsi, r.rdx, r.r10, r.r8, r.r9}};
 }
 
+Call Call::in(const __ptrace_syscall_info& info) {
+    // A stop for the filter has them in the same place.
+    Call call{static_cast<std::int64_t>(info.entry.nr)};
+    std::ranges::copy(info.entry.args, call.args.begin());
+    return call;
+}
+
 void Call::put_arguments(Registers& r) const {
     std::tie(r.rdi, r.rsi, r.rdx, r.r10, r.r8, r.r9) = std::tuple_cat(args);
 }

@@ -22,6 +22,7 @@ struct Call {
     std::array<std::uint64_t, 6> args{};
 
     static Call in(const Registers& registers);
+    static Call in(const __ptrace_syscall_info& info);
     void put_arguments(Registers& registers) const;
 };
 

@@ -1,8 +1,8 @@
 // SPDX-License-Identifier: MIT
-// What the tracer does at each kind of stop. holding.cpp has the rest of the class.
+// What the tracer does at each kind of stop. holding.cpp and watching.cpp have the rest of the
+// class.
 #include "job/trace/tracer.hpp"
 
-#include <fcntl.h>
 #include <sched.h>
 #include <sys/mman.h>
 #include <sys/syscall.h>
@@ -11,6 +11,7 @@ namespace pecos::job {
 namespace {
 
 constexpr std::uint64_t code_segment_64 = 0x33;
+constexpr std::uint64_t changing_the_view = CLONE_NEWNS | CLONE_NEWUSER;
 
 std::uint64_t clone_flags_of(const Tracee& parent) {
     const Call call = Call::in(parent.registers());
@@ -37,46 +38,7 @@ const char* taint_of_clone(std::uint64_t flags) {
                                                 : "used clone() for neither a thread nor a process";
 }
 
-Call call_in(const __ptrace_syscall_info& info) {
-    Call call{static_cast<std::int64_t>(info.entry.nr)};
-    std::ranges::copy(info.entry.args, call.args.begin());
-    return call;
-}
-
-/// What filter_for_descriptors() would report.
-bool concerns(const Call& call, const std::set<int>& numbers) {
-    if (const auto argument = descriptor_argument(call.number))
-        return numbers.contains(static_cast<int>(call.args[*argument]));
-    if (call.number == SYS_mprotect || call.number == SYS_pkey_mprotect)
-        return numbers.contains(protections) && (call.args[2] & PROT_WRITE) != 0;
-    const auto command = static_cast<int>(call.args[1]);
-    return call.number == SYS_sendmsg || call.number == SYS_sendmmsg ||
-           (call.number == SYS_fcntl && (command == F_DUPFD || command == F_DUPFD_CLOEXEC));
-}
-
 }  // namespace
-
-std::int64_t PendingCall::run() {
-    while (!result_) {
-        thread.resume(PTRACE_SYSCALL);
-        const Waiter::Event event = waiter_.next_stop_of(thread.tid());
-        if (event.is_call_stop()) {
-            result_ = thread.call_info().exit.rval;
-        } else if (event.ptrace_event() != PTRACE_EVENT_SECCOMP) {
-            waiter_.put_back(event);
-            postpone("a thread of the job was replaced");
-        }
-    }
-    return *result_;
-}
-
-void PendingCall::put_off() const {
-    constexpr std::uint64_t instruction_length = 2;
-    Registers registers = thread.registers();
-    registers.rax = std::exchange(registers.orig_rax, ~0ULL);
-    registers.rip -= instruction_length;
-    thread.set_registers(registers);
-}
 
 Task& Tracer::add(const Tracee& thread, Task::State state) {
     if (const auto [process, is_new] = processes_.try_emplace(thread.pid()); is_new)
@@ -179,28 +141,6 @@ void Tracer::go_on(Task& task, int signal, bool interrupt) {
     task.thread.resume(steps ? PTRACE_SYSCALL : PTRACE_CONT, signal);
 }
 
-void Tracer::watch(pid_t pid, int number) {
-    Watched& watched = processes_.at(pid).watched;
-    if (watched.has(number))
-        return;
-    watched.by_stopping.insert(number);
-    // A thread takes that up at its next stop.
-    for (const auto& [tid, task] : tasks_) {
-        if (watched.by_stopping.size() == 1 && task.thread.pid() == pid &&
-            task.state == Task::State::running)
-            task.thread.interrupt();
-    }
-}
-
-void Tracer::follow_all_calls(bool on) {
-    if (std::exchange(follows_all_calls_, on) || !on)
-        return;
-    for (const auto& [tid, task] : tasks_) {
-        if (task.state == Task::State::running)
-            task.thread.interrupt();
-    }
-}
-
 void Tracer::on_death(Waiter::Event event) {
     tasks_.erase(event.tid);
     if (processes_.erase(event.tid) != 0)
@@ -248,7 +188,7 @@ void Tracer::on_child(Task& parent) {
     }
     if (const char* taint = taint_of_clone(flags))
         lineage.taint = taint;
-    lineage.has_own_view |= (flags & CLONE_NEWNS) != 0;
+    lineage.has_own_view |= (flags & changing_the_view) != 0;
 
     go_on(parent);
     while (auto early = early_events_.extract(tid))
@@ -282,39 +222,10 @@ void Tracer::on_exec(Task& task) {
     go_on(task);
 }
 
-void Tracer::on_call_stop(Task& task) {
-    if (task.reported_call)
-        return on_call_result(task);
-    if (task.wait.is_watching())
-        return go_on(task, 0, task.wait.at_syscall_stop(task.thread));
-    const __ptrace_syscall_info info = task.thread.call_info();
-    Watched& watched = processes_.at(task.thread.pid()).watched;
-    if (info.op == PTRACE_SYSCALL_INFO_EXIT && follows_all_calls_)
-        hooks_.after_call(task.thread);
-    else if (info.op == PTRACE_SYSCALL_INFO_ENTRY && !watched.by_stopping.empty())
-        on_watched_entry(task, watched, call_in(info));
-    go_on(task);
-}
-
-void Tracer::on_watched_entry(Task& task, Watched& watched, const Call& call) {
-    ++watched.stops;
-    const auto first = static_cast<int>(call.args[0]), second = static_cast<int>(call.args[1]);
-    if (concerns(call, watched.by_stopping)) {
-        PendingCall pending(waiter_, task.thread, call);
-        hooks_.before_file_call(pending);
-    } else if (call.number == SYS_close && first >= 0) {
-        watched.by_stopping.erase(first);
-    } else if (call.number == SYS_dup2 && second >= 0 && watched.by_stopping.contains(second) &&
-               !watched.has(first) && second != STDIN_FILENO &&
-               PendingCall(waiter_, task.thread, call).run() >= 0) {
-        watched.by_stopping.erase(second);
-    }
-}
-
 void Tracer::on_reported_call(Task& task) {
     const __ptrace_syscall_info info = task.thread.call_info();
     const auto why = static_cast<CallClass>(info.seccomp.ret_data);
-    PendingCall pending(waiter_, task.thread, call_in(info));
+    PendingCall pending(waiter_, task.thread, Call::in(info));
     const Call& call = pending.call;
     file_calls_ += why == CallClass::changes_files;
     // A call has one class, and these may have two.
@@ -363,7 +274,7 @@ void Tracer::on_call_result(Task& task) {
         taint_ = describe_taint(number);
     lineage.has_own_view |=
         result >= 0 && (number == SYS_chroot || number == SYS_setns ||
-                        (number == SYS_unshare && (registers.rdi & CLONE_NEWNS) != 0));
+                        (number == SYS_unshare && (registers.rdi & changing_the_view) != 0));
     go_on(task);
 }
 

@@ -66,7 +66,7 @@ struct Lineage {
     /// Where reported moves have put pages since they were last staged, by the starts of ranges.
     std::map<std::uint64_t, std::uint64_t> moved_to = {};
     Watched watched = {};
-    /// It has changed its root or its mounts, so its paths may not lead where ours do.
+    /// It has changed its root, mounts or user namespace, so its paths may not lead where ours do.
     bool has_own_view = false;
 };
 
