@@ -174,7 +174,10 @@ TEST_P(UnrestorableState, IsReportedAndTheJobRunsOn) {
     // The last good epoch is kept, and leads to the same refusal again.
     job->crash();
     EXPECT_GE(rig.job().epoch, refused.epoch);
-    job = rig.start(resume_job);
+    // What it does to files through a ring is not seen.
+    const bool has_gap = GetParam() == "io_uring";
+    EXPECT_EQ(rig.check("pecos job list").find("cannot resume") != std::string::npos, has_gap);
+    job = rig.start(resume_job + (has_gap ? "--accept /" : ""));
     job->await_text("cut 2 " + token);
     await_refusal();
 

@@ -176,7 +176,7 @@ void DescriptorCensus::describe(const Seen& seen, OpenFile& open) {
 void DescriptorCensus::describe_regular(const Seen& seen, OpenFile& open) {
     constexpr long message_queue_magic = 0x19800202;
     struct statfs filesystem {};
-    if (!files_.inventory.find({seen.status.st_ino, open.path}) &&
+    if (!files_.inventory.is_in_use({seen.status.st_ino, open.path}) &&
         ::fstatfs(seen.file.get(), &filesystem) == 0 &&
         (filesystem.f_type == message_queue_magic || filesystem.f_type == SECRETMEM_MAGIC))
         refuse("it has a message queue or secret memory, {}", quote(open.path));

@@ -79,7 +79,7 @@ FileRef JobFiles::use(FileKey& key, dev_t device, Inventory::Access access, bool
                 })};
 
     const std::uint32_t index = in_memory.use(key, device, !deleted, [&]() -> SharedFile {
-        if (SharedFile known = inventory.find(key))
+        if (SharedFile known = inventory.find(key.inode, device))
             return known;
         const SharedFile place = open(key.path, deleted);
         return place ? std::make_shared<FileDescriptor>(open_to_read(*place)) : nullptr;

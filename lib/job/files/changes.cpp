@@ -221,10 +221,11 @@ void Change::set_times(Reached at) {
 }
 
 void Change::overwrite(Reached at, Range range) {
+    const bool is_by_name = static_cast<bool>(at.folder);
     Node* node = regular_at(at);
     if (!is_old(node))
         return;
-    if (at.folder)
+    if (is_by_name)
         note_written(at, false, false);
     parts_.recorder.before_overwriting(at, *node, range);
 }
@@ -284,6 +285,7 @@ void Change::send(Reached at) {
 void Change::map(Reached at, Range range, bool is_writable) {
     if (!at.file || (::fcntl(at.file.get(), F_GETFL) & O_ACCMODE) != O_RDWR)
         return;
+    parts_.inventory.hold(at.file);
     if (is_writable)
         overwrite(std::move(at), range);
     else if (is_old(regular_at(at)))

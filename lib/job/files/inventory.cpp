@@ -174,9 +174,31 @@ std::uint32_t Inventory::use(const FileKey& key, Access access,
     return *use.index;
 }
 
-SharedFile Inventory::find(const FileKey& key) const {
-    const auto found = uses_.find(key);
-    return found == uses_.end() ? nullptr : found->second.file;
+void Inventory::hold(const FileDescriptor& file) {
+    constexpr std::size_t most_held = 128;
+    const struct stat status = file.status();
+    if (!S_ISREG(status.st_mode) || keeping_of(file.get(), status.st_dev) == Keeping::none ||
+        find(status.st_ino, status.st_dev) || read_link(file.own_path()).starts_with("/memfd:"))
+        return;
+    if (FileDescriptor reader = try_open_to_read(file))
+        held_.push_back(std::make_shared<FileDescriptor>(std::move(reader)));
+    if (held_.size() > most_held)
+        held_.pop_front();
+}
+
+SharedFile Inventory::find(ino_t inode, dev_t device) const {
+    const auto is_it = [&](const SharedFile& file) {
+        const struct stat status = file->status();
+        return status.st_ino == inode &&
+               (status.st_dev == device || device_in_maps(file->own_path()) == device);
+    };
+    for (auto use = uses_.lower_bound({inode, ""}); use != uses_.end() && use->first.inode == inode;
+         ++use) {
+        if (is_it(use->second.file))
+            return use->second.file;
+    }
+    const auto held = std::ranges::find_if(held_, is_it);
+    return held == held_.end() ? nullptr : *held;
 }
 
 void Inventory::keep_closed_outputs() {
@@ -186,7 +208,8 @@ void Inventory::keep_closed_outputs() {
         if (!uses_.contains(key) && place && place.status().st_ino == key.inode)
             reader = try_open_to_read(place);
         const bool is_open = uses_.contains(key) && uses_.at(key).index;
-        if (!is_open && !reader && !(find(key) && place && place.status().st_ino == key.inode))
+        if (!is_open && !reader &&
+            !(uses_.contains(key) && place && place.status().st_ino == key.inode))
             return true;
         use(key, Access::written, [&] { return std::move(reader); });
         return false;
@@ -288,6 +311,7 @@ void Inventory::finish_cut(JobState& job, Staging& staging, SyncList& to_sync) {
     std::erase_if(known_, [&, is_full = known_.size() > 4 * WrittenFiles::most](const auto& known) {
         return !open_.contains(known.first) && (is_full || known.second.is_changed_by_job);
     });
+    held_.clear();
     is_distrusted_ = false;
 }
 

@@ -54,6 +54,10 @@ public:
     /// It is begun if need be, and `changed` is what the job has overwritten since the cut.
     RunningParity& parity_of(const FileId& file, const RangeSet& changed);
     void before_times(const FileId& file);
+    /// Until the next cut. If the job has only a mapping of it by then, and it has no name, an
+    /// ordinary user could reach no more of it than is mapped.
+    void hold(const FileDescriptor& file);
+    [[nodiscard]] bool was_open(const FileId& file) const { return open_.contains(file); }
     /// The job has changed files in ways that we did not see.
     void distrust() { is_distrusted_ = true; }
 
@@ -64,8 +68,10 @@ public:
     void add_writable_mapping(const FileKey& key, Range range) {
         uses_.at(key).stored_to.add(range);
     }
-    /// Null unless it was in use at the last cut or is in this one.
-    [[nodiscard]] SharedFile find(const FileKey& key) const;
+    /// Null unless it was in use at the last cut, is in this one, or has been held since. `device`
+    /// is as stat() or /proc/PID/maps has it.
+    [[nodiscard]] SharedFile find(ino_t inode, dev_t device) const;
+    [[nodiscard]] bool is_in_use(const FileKey& key) const { return uses_.contains(key); }
     /// Fills in the job's files, open and closed. Its memory files must be there already.
     void finish_cut(JobState& job, Staging& staging, SyncList& to_sync);
     void stage(Staging& staging);
@@ -105,6 +111,7 @@ private:
 
     std::map<FileKey, Use> uses_;
     std::uint32_t used_ = 0;
+    std::deque<SharedFile> held_;
     /// Also those that may come into use again, such as a compiler.
     std::map<FileId, Known> known_;
     std::set<FileId> open_;

@@ -12,11 +12,16 @@ constexpr std::size_t most_new_paths = 64;
 
 }  // namespace
 
+bool Recorder::is_in_stash(const std::string& folder) {
+    return is_passing_name(name_of(folder)) ||
+           (log_.exists() && folder == path_in(log_.folder(), Stash::beside_log));
+}
+
 bool Recorder::find_name(Reached& at) {
     if (at.folder)
         return true;
     std::string path = path_of(at.file);
-    if (const struct stat status = at.file.status(); path.empty())
+    if (const struct stat status = at.file.status(); path.empty() || is_in_stash(folder_of(path)))
         path = inventory_.written.name_of_inode(status.st_dev, status.st_ino);
     if (path.size() <= 1)
         return false;
@@ -132,8 +137,7 @@ void Recorder::list_if_busy(const FileDescriptor& folder, Node& node) {
 void Recorder::before_naming(Reached& at, bool for_old) {
     Node* file = node_at(at);
     Node& folder = folder_at(at);
-    if (is_passing_name(name_of(folder.path)) ||
-        (log_.exists() && folder.path == path_in(log_.folder(), Stash::beside_log)))
+    if (is_in_stash(folder.path))
         fail(ErrorKind::denied, "it changed {}, where pecos keeps old files", quote(folder.path));
     const std::string path = path_in(folder.path, at.name);
     if (file == nullptr)
@@ -187,7 +191,8 @@ bool Recorder::must_keep(const Node& node) const {
 
 void Recorder::keep(Reached& at, Node& node) {
     const Look& look = node.look;
-    if (!look.is_folder() && stash_.keep(path_at(at), look, node.is_durable))
+    if (!look.is_folder() &&
+        stash_.keep(path_at(at), look, node.is_durable, !inventory_.was_open(look.id)))
         return;
     if (look.is_regular()) {
         before_writing(at, node, Inventory::Access::appended);

@@ -88,6 +88,7 @@ private:
     /// The names that the job has made in a folder that has been listed, and those it had then.
     using ExpectedNames = std::unordered_set<std::uint64_t>;
 
+    bool is_in_stash(const std::string& folder);
     bool find_name(Reached& at);
     Node& folder_at(Reached& at);
     void add(Node& node, const Record& record);

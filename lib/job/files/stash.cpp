@@ -37,7 +37,7 @@ bool is_passing_name(std::string_view name) {
     return name.starts_with(passing_prefix) && name.size() == passing_prefix.size() + 16;
 }
 
-std::string Stash::hidden_folder_for(const std::string& path, const Look& file) {
+std::string Stash::hidden_folder_for(const std::string& path, const Look& file, bool may_copy) {
     const auto mount = mount_of(folder_of(path));
     std::string highest;
     for (std::string folder = folder_of(path); mount_of(folder) == mount;
@@ -52,7 +52,7 @@ std::string Stash::hidden_folder_for(const std::string& path, const Look& file) 
     const bool is_in_sight =
         highest == folder_of(path) || path_in(highest, "").starts_with(path_in(start, ""));
     if (highest.empty() ||
-        (is_in_sight && file.status.st_nlink == 1 && file.size() <= largest_copied))
+        (may_copy && is_in_sight && file.status.st_nlink == 1 && file.size() <= largest_copied))
         return {};
     return path_in(highest, passing_name(log_.state().token));
 }
@@ -75,7 +75,7 @@ void Stash::make(const std::string& folder) {
     made_.insert(folder);
 }
 
-bool Stash::keep(const std::string& path, const Look& file, bool is_durable) {
+bool Stash::keep(const std::string& path, const Look& file, bool is_durable, bool may_copy) {
     const std::string& log_folder = log_.folder();
     if (const auto known = kept_.find(file.id); known != kept_.end()) {
         known->second.segment = log_.state().segment;
@@ -83,7 +83,7 @@ bool Stash::keep(const std::string& path, const Look& file, bool is_durable) {
     }
     const std::string folder = mount_of(log_folder) == mount_of(folder_of(path))
                                    ? path_in(log_folder, beside_log)
-                                   : hidden_folder_for(path, file);
+                                   : hidden_folder_for(path, file, may_copy);
     if (folder.empty())
         return false;
     make(folder);

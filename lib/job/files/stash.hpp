@@ -20,8 +20,9 @@ public:
 
     explicit Stash(UndoLog& log) : log_(log) {}
 
-    /// Durably, unless `is_durable` is false. Returns false if it should be copied instead.
-    bool keep(const std::string& path, const Look& file, bool is_durable);
+    /// Durably, unless `is_durable` is false. Returns false if it should be copied instead, which
+    /// is never by choice unless `may_copy`: a copy has another inode number.
+    bool keep(const std::string& path, const Look& file, bool is_durable, bool may_copy);
     /// The job's call has failed.
     void drop(const FileId& file);
     void release_before(std::uint64_t segment);
@@ -43,7 +44,7 @@ public:
 
 private:
     /// Empty if there is no place that the job would not come across.
-    std::string hidden_folder_for(const std::string& path, const Look& file);
+    std::string hidden_folder_for(const std::string& path, const Look& file, bool may_copy);
     void make(const std::string& folder);
 
     UndoLog& log_;

@@ -17,6 +17,7 @@ public:
     /// -1 for those that only the job's own processes can open.
     [[nodiscard]] int open_file(std::uint32_t index) const { return open_.at(index).get(); }
     [[nodiscard]] int to_map(const FileRef& file, bool shared) const;
+    [[nodiscard]] const std::vector<FileDescriptor>& memory_files() const { return memory_files_; }
     [[nodiscard]] int lowest() const { return lowest_; }
 
     /// Once they are mapped.

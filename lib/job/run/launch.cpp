@@ -212,6 +212,8 @@ void Supervisor::restore(JobState& job) {
     streams_.output.take_over(job, summary);
     streams_.terminal.take_over(job.terminal, machine_ids);
     keeper_->take_over(job, machine_ids);
+    for (const FileDescriptor& file : files.memory_files())
+        keeper_->files().inventory().hold(file);
 }
 
 }  // namespace pecos::job

@@ -7,17 +7,17 @@ namespace pecos::test {
 namespace {
 
 constexpr std::uint64_t series_of_a_seed = 16'000;
-constexpr std::uint64_t most_cuts_in_a_series = 7;
+constexpr std::uint64_t most_cuts_in_a_series = 13;
 constexpr unsigned most_series_failures = 3;
 
 class FilesInVm : public ::testing::Test {
 protected:
     static void TearDownTestSuite() { machine_.reset(); }
 
-    /// The newer kernel for eight series, and then the older. A first boot is slow, so it is
+    /// The newer kernel for four series, and then the older. A first boot is slow, so it is
     /// shared.
     static Machine& machine_for(std::uint64_t series) {
-        const std::string kernel = vm::kernels.at(1 - series / 8 % 2);
+        const std::string kernel = vm::kernels.at(1 - series / 4 % 2);
         if (!machine_ || (*machine_)->options().kernel != kernel)
             machine_.emplace(kernel);
         return *machine_;
