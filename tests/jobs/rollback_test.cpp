@@ -221,6 +221,21 @@ TEST_F(Undo, AJobThatEmptiesAFolderAsItReadsItMissesNoName) {
     EXPECT_EQ(complete(), "3000 0\n");
 }
 
+TEST_F(Undo, ARemovedFolderComesBackAsItself) {
+    const JobRig on_disk(User::ordinary, Storage::disk);
+    const std::string tree = on_disk.pool_folder() + "/tree";
+    const std::string inodes =
+        on_disk.check("mkdir -p " + tree + "/a/b; find " + tree + " -printf '%i\\n'");
+    const auto job = on_disk.start(fmt::format(
+        "pecos run --name job --epoch 1h -- sh -c 'find {0} -printf \"%i\\n\"; rm -r {0}; mkdir -p "
+        "{0}-new/c/d; echo done >&2; until [ -e go ]; do :; done'",
+        tree));
+    job->await_text("done");
+    job->crash();
+    on_disk.write("go");
+    EXPECT_EQ(on_disk.check(resume_job), inodes);
+}
+
 TEST_F(Undo, IoUringIsKnownAtOnce) {
     const std::string ring =
         "python3 -c 'import ctypes, sys, time\n"

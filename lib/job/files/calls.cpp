@@ -142,10 +142,10 @@ bool CallReader::opens_or_names() {
         }
         case SYS_unlink:
         case SYS_rmdir:
-            change_.remove(name(here, a));
+            change_.remove(name(here, a), pending_.call.number == SYS_rmdir);
             break;
         case SYS_unlinkat:
-            change_.remove(name(a, b));
+            change_.remove(name(a, b), static_cast<int>(c) == AT_REMOVEDIR);
             break;
         case SYS_rename:
             change_.rename(name(here, a), name(here, b), 0);

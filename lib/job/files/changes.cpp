@@ -113,13 +113,29 @@ bool Change::before_displacing(Reached& at, bool for_old) {
     return is_old(node);
 }
 
-void Change::remove(Reached at) {
+/// In place of removing it, so that it keeps its inode: rm -r checks that on its way back up. Only
+/// if the job could not tell, and has just our rights.
+bool Change::put_folder_aside(Reached& at, const std::string& path) {
+    const Look look = look_at(at.file);
+    constexpr std::size_t for_files = 3;
+    if (!look.is_folder() ||
+        status_of(pending_.thread.tid()).numbers("Uid").at(for_files) != ::geteuid() ||
+        may_be_held(parts_.tracer, look.status))
+        return false;
+    parts_.recorder.commit();
+    if (!parts_.stash.take_folder(path, look))
+        return false;
+    pending_.pass_over();
+    return true;
+}
+
+void Change::remove(Reached at, bool as_folder) {
     if (!at.file || !can_change_name(at))
         return;
     if (is_old(parts_.recorder.node_at(at)))
         parts_.half_read.before_taking_from(at.folder);
     const std::string path = parts_.recorder.path_at(at);
-    if (!before_displacing(at, false) || run() == 0)
+    if (!before_displacing(at, false) || (as_folder && put_folder_aside(at, path)) || run() == 0)
         parts_.inventory.written.remove(path);
 }
 

@@ -29,7 +29,7 @@ public:
     void open(Reached at, int flags);
     void make(Reached at, bool leads_further);
     void bind(Reached at);
-    void remove(Reached at);
+    void remove(Reached at, bool as_folder);
     void rename(Reached from, Reached to, unsigned flags);
     void link(Reached from, Reached to);
     void set_attributes(Reached at);
@@ -54,6 +54,7 @@ private:
     void note_written(Reached& at, bool is_made, bool appends);
     /// Returns whether the call must be waited for.
     bool before_displacing(Reached& at, bool for_old);
+    bool put_folder_aside(Reached& at, const std::string& path);
     void await_openers_of(const std::string& name);
     void watch_holders(const struct stat& file, bool also_appenders);
     /// Drops what was kept for it if it fails.

@@ -81,7 +81,9 @@ void Finder::found(const Slot& slot, Spot spot, std::vector<FileId>& folders) {
         folders_[id] = std::make_shared<FileDescriptor>(spot.open(past_.path_of(slot)));
         folders.push_back(id);
     }
-    spots_[id].push_back(std::move(spot));
+    // A name of the job's own is the better one to know it by.
+    std::vector<Spot>& spots = spots_[id];
+    spots.insert(spot.is_spare ? spots.end() : spots.begin(), std::move(spot));
 }
 
 /// A folder that has been made anew at its old place, as /tmp is at a boot, will do for the old
@@ -106,7 +108,16 @@ void Finder::search() {
     folders_ = {{FileId{}, std::make_shared<FileDescriptor>(FileDescriptor::open("/", O_PATH))}};
     spots_.clear();
     by_path_.clear();
-    for (std::vector<FileId> folders{FileId{}}; !folders.empty() || adopt_folders(folders);) {
+    std::vector<FileId> folders{FileId{}};
+    for (FileDescriptor& opened :
+         log_.exists() ? Stash::folders_of(log_.folder()) : std::vector<FileDescriptor>()) {
+        const auto stash = std::make_shared<FileDescriptor>(std::move(opened));
+        for (const std::string& name : names_in(*stash)) {
+            if (const auto look = look_at(stash->get(), name))
+                found({{}, name}, {stash, name, *look, true}, folders);
+        }
+    }
+    while (!folders.empty() || adopt_folders(folders)) {
         const FileId id = folders.back();
         folders.pop_back();
         const SharedFile here = folders_.at(id);
@@ -119,15 +130,6 @@ void Finder::search() {
                                         ? spot_at(here, parking_name_for(slot->name))
                                         : std::nullopt)
                 found(*slot, *parked, folders);
-        }
-    }
-    if (!log_.exists())
-        return;
-    for (FileDescriptor& opened : Stash::folders_of(log_.folder())) {
-        const auto stash = std::make_shared<FileDescriptor>(std::move(opened));
-        for (const std::string& name : names_in(*stash)) {
-            if (const auto look = look_at(stash->get(), name); look && !look->is_folder())
-                spots_[past_.original_of(look->id)].push_back({stash, name, *look, true});
         }
     }
 }

@@ -52,7 +52,8 @@ std::string Stash::hidden_folder_for(const std::string& path, const Look& file, 
     const bool is_in_sight =
         highest == folder_of(path) || path_in(highest, "").starts_with(path_in(start, ""));
     if (highest.empty() ||
-        (may_copy && is_in_sight && file.status.st_nlink == 1 && file.size() <= largest_copied))
+        (may_copy && is_in_sight && (file.is_folder() || file.status.st_nlink == 1) &&
+         file.size() <= largest_copied))
         return {};
     return path_in(highest, passing_name(log_.state().token));
 }
@@ -75,34 +76,53 @@ void Stash::make(const std::string& folder) {
     made_.insert(folder);
 }
 
+std::string Stash::place_for(const std::string& path, const Look& file, bool may_copy) {
+    const std::string folder = mount_of(log_.folder()) == mount_of(folder_of(path))
+                                   ? path_in(log_.folder(), beside_log)
+                                   : hidden_folder_for(path, file, may_copy);
+    if (folder.empty())
+        return {};
+    make(folder);
+    return fmt::format("{}/{:x}-{:x}", folder, file.id.inode, file.id.stamp);
+}
+
+bool Stash::take_folder(const std::string& path, const Look& folder) {
+    const auto is_empty = [](const std::string& where) {
+        std::error_code unknown;
+        return std::filesystem::is_empty(where, unknown) && !unknown;
+    };
+    const std::string place = is_empty(path) ? place_for(path, folder, true) : "";
+    if (place.empty() || ::rename(path.c_str(), place.c_str()) != 0)
+        return false;
+    // Someone has just put something in it.
+    if (!is_empty(place) &&
+        ::renameat2(AT_FDCWD, place.c_str(), AT_FDCWD, path.c_str(), RENAME_NOREPLACE) == 0)
+        return false;
+    kept_[folder.id] = {place, folder.status.st_dev, log_.state().segment, 0};
+    return true;
+}
+
 bool Stash::keep(const std::string& path, const Look& file, bool is_durable, bool may_copy) {
-    const std::string& log_folder = log_.folder();
     if (const auto known = kept_.find(file.id); known != kept_.end()) {
         known->second.segment = log_.state().segment;
         return true;
     }
-    const std::string folder = mount_of(log_folder) == mount_of(folder_of(path))
-                                   ? path_in(log_folder, beside_log)
-                                   : hidden_folder_for(path, file, may_copy);
-    if (folder.empty())
-        return false;
-    make(folder);
-    const std::string link = fmt::format("{}/{:x}-{:x}", folder, file.id.inode, file.id.stamp);
-    if (::link(path.c_str(), link.c_str()) != 0 && errno != EEXIST)
+    const std::string link = place_for(path, file, may_copy);
+    if (link.empty() || (::link(path.c_str(), link.c_str()) != 0 && errno != EEXIST))
         return false;
     const std::uint64_t bytes = file.status.st_nlink == 1 ? file.status.st_blocks * 512 : 0;
-    kept_[file.id] = {link, path, file.status.st_dev, log_.state().segment, bytes};
+    kept_[file.id] = {link, file.status.st_dev, log_.state().segment, bytes};
     bytes_ += bytes;
     if (struct statvfs space{}; bytes_ >= MiB && ::statvfs(link.c_str(), &space) == 0)
         is_crowding_ |= space.f_blocks != 0 && bytes_ > space.f_bavail * space.f_frsize / 2;
     if (is_durable)
-        sync_folder(folder);
+        sync_folder(folder_of(link));
     return true;
 }
 
 void Stash::drop(const FileId& file) {
     if (const auto dropped = kept_.extract(file)) {
-        ::unlink(dropped.mapped().link.c_str());
+        std::remove(dropped.mapped().link.c_str());
         bytes_ -= dropped.mapped().bytes;
     }
 }
@@ -137,7 +157,7 @@ std::vector<FileDescriptor> Stash::folders_of(const std::string& log_folder) {
 void Stash::remove_all_of(const std::string& log_folder) {
     for (const FileDescriptor& folder : folders_of(log_folder)) {
         for (const std::string& name : names_in(folder))
-            ::unlinkat(folder.get(), name.c_str(), 0);
+            std::remove(path_in(folder.own_path(), name).c_str());
         ::rmdir(folder.name().c_str());
     }
     ::unlink(list_of_stashes(log_folder).c_str());

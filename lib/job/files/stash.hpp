@@ -23,12 +23,14 @@ public:
     /// Durably, unless `is_durable` is false. Returns false if it should be copied instead, which
     /// is never by choice unless `may_copy`: a copy has another inode number.
     bool keep(const std::string& path, const Look& file, bool is_durable, bool may_copy);
+    /// Moves an empty folder here, since none can be linked. Returns false if it has stayed.
+    bool take_folder(const std::string& path, const Look& folder);
     /// The job's call has failed.
     void drop(const FileId& file);
     void release_before(std::uint64_t segment);
 
     struct Kept {
-        std::string link, former_path;
+        std::string link;
         dev_t device;
         std::uint64_t segment, bytes;
     };
@@ -45,6 +47,8 @@ public:
 private:
     /// Empty if there is no place that the job would not come across.
     std::string hidden_folder_for(const std::string& path, const Look& file, bool may_copy);
+    /// Where the file is to be kept, or nothing.
+    std::string place_for(const std::string& path, const Look& file, bool may_copy);
     void make(const std::string& folder);
 
     UndoLog& log_;

@@ -23,6 +23,11 @@ bool is_due_a_filter(const Watched& watched) {
            watched.stops >= stops_before_a_filter;
 }
 
+/// This cut has its bytes, but the one before may need the file itself.
+bool may_be_old(const MemoryFile& file, const Stash& stash) {
+    return file.linked || (!stash.kept().empty() && !file.name.starts_with("/memfd:"));
+}
+
 bool can_overwrite(const OpenFile& file, int number, const JobState& job, const Stash& stash) {
     if ((file.flags & O_ACCMODE) == O_RDONLY || (file.flags & O_APPEND) != 0)
         return false;
@@ -30,12 +35,8 @@ bool can_overwrite(const OpenFile& file, int number, const JobState& job, const 
         return file.value < job.files[file.index].facts.size || number == STDIN_FILENO;
     if (file.kind != OpenFile::Kind::memory_file)
         return false;
-    // This cut has its bytes, but the one before may need the file itself.
     const MemoryFile& unlinked = job.memory_files[file.index];
-    return file.value < unlinked.size &&
-           (unlinked.linked || std::ranges::any_of(stash.kept(), [&](const auto& kept) {
-                return kept.second.former_path == unlinked.name;
-            }));
+    return file.value < unlinked.size && may_be_old(unlinked, stash);
 }
 
 bool add_filter(Tracer& tracer, Task& task, const std::string& code, bool may_restrict) {
@@ -85,6 +86,11 @@ void for_each_holder(Tracer& tracer, const struct stat& file,
 bool may_be_held(Tracer& tracer, const struct stat& file) {
     bool is_held = false;
     for_each_holder(tracer, file, [&](const Tracee&, int) { is_held = true; });
+    if (S_ISDIR(file.st_mode))
+        return is_held || std::ranges::any_of(tracer.tasks(), [&](const auto& task) {
+                   return leads_to(open_place(AT_FDCWD, proc_path(task.first, "cwd"), 0).get(),
+                                   file);
+               });
     const std::string inode = fmt::format(" {} ", file.st_ino);
     return is_held || std::ranges::any_of(tracer.processes(), [&](const auto& process) {
                return process.second.watched.maps_files &&
@@ -113,10 +119,13 @@ void watch_as_of_cut(Tracer& tracer, const JobState& job, const std::map<int, pi
                 tracer.watch(pid, descriptor.number);
         }
         for (const MappingState& mapping : process.mappings) {
-            if (!mapping.file || mapping.file->in_memory ||
-                (mapping.marks & MappingState::shared) == 0)
+            if (!mapping.file || (mapping.marks & MappingState::shared) == 0)
                 continue;
-            watched.maps_files |= job.files[mapping.file->index].use == FileState::Use::written;
+            const auto [in_memory, index] = *mapping.file;
+            if (in_memory ? !may_be_old(job.memory_files[index], stash)
+                          : job.files[index].use != FileState::Use::written)
+                continue;
+            watched.maps_files = true;
             if ((mapping.marks & MappingState::may_be_written) != 0)
                 tracer.watch(pid, protections);
         }

@@ -11,7 +11,7 @@ namespace pecos::job {
 void for_each_holder(Tracer& tracer, const struct stat& file,
                      const std::function<void(const Tracee&, int number)>& visit);
 
-/// Whether the job has it open, or mapped so that it can write it.
+/// Whether the job has it open, works in it, or has it mapped so that it can write it.
 bool may_be_held(Tracer& tracer, const struct stat& file);
 
 /// With the job held: watches just those descriptors that are in the middle of a file, and the

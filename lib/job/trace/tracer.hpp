@@ -84,6 +84,8 @@ public:
     std::int64_t run();
     /// Has the thread make the call anew when it goes on.
     void put_off() const;
+    /// Has it return 0 without being made.
+    void pass_over() const;
 
 private:
     Waiter& waiter_;

@@ -44,6 +44,13 @@ void PendingCall::put_off() const {
     thread.set_registers(registers);
 }
 
+void PendingCall::pass_over() const {
+    Registers registers = thread.registers();
+    registers.orig_rax = ~0ULL;
+    registers.rax = 0;
+    thread.set_registers(registers);
+}
+
 void Tracer::watch(pid_t pid, int number) {
     Watched& watched = processes_.at(pid).watched;
     if (watched.has(number))

@@ -82,7 +82,14 @@ std::uint64_t play_steps(const Game& game, unsigned seat, Commons& commons, std:
         if (const bool resumed = std::exchange(output, now) != now; resumed || step % 200 == 0) {
             begin(resumed ? "reading back after a resume" : "reading back");
             say(doing + "\n");
-            player.verify_all();
+            // It compares inode numbers, and a file that had to be made again has another.
+            try {
+                player.verify_all();
+            } catch (const Error&) {
+                if (output_identity() == now)
+                    throw;
+                player.verify_all();
+            }
         }
         const Move move = player.is_over_budget() && player.random.one_in(20)
                               ? Move{"shrink", 0, shrink_largest}
