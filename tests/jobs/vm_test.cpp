@@ -139,7 +139,8 @@ WorkingDirectory=/var/unsynced
 SystemCallFilter=~fsync fdatasync syncfs sync
 SystemCallErrorNumber=EINVAL
 StandardError=file:/run/unsynced
-ExecStart=pecos run --name unsynced -- sh -c 'exec job-state count >>out'
+StandardOutput=append:/var/unsynced/out
+ExecStart=pecos run --name unsynced -- job-state count
 END
 sync; systemctl start --no-block unsynced
 until [ -s /var/unsynced/out ]; do ! systemctl -q is-failed unsynced || cat /run/unsynced /failed; sleep 0.1; done)");
