@@ -62,6 +62,19 @@ ino_t output_identity() {
     return status.st_ino;
 }
 
+/// It compares inode numbers, and what a resume has had to make again has another.
+void verify_within_one_life(Player& player) {
+    for (;;) {
+        const ino_t life = output_identity();
+        try {
+            return player.verify_all();
+        } catch (const Error&) {
+            if (output_identity() == life)
+                throw;
+        }
+    }
+}
+
 void say(const std::string& line) {
     must_transfer(::write(STDOUT_FILENO, line.data(), line.size()), line.size(), "printing");
 }
@@ -82,14 +95,7 @@ std::uint64_t play_steps(const Game& game, unsigned seat, Commons& commons, std:
         if (const bool resumed = std::exchange(output, now) != now; resumed || step % 200 == 0) {
             begin(resumed ? "reading back after a resume" : "reading back");
             say(doing + "\n");
-            // It compares inode numbers, and a file that had to be made again has another.
-            try {
-                player.verify_all();
-            } catch (const Error&) {
-                if (output_identity() == now)
-                    throw;
-                player.verify_all();
-            }
+            verify_within_one_life(player);
         }
         const Move move = player.is_over_budget() && player.random.one_in(20)
                               ? Move{"shrink", 0, shrink_largest}
