@@ -109,6 +109,11 @@ constexpr Deed deeds[] = {
      "m = libc.mmap(0, 4096, 3, 1, f, 0); close(f); unlink('a')",
      "m = libc.mremap(ctypes.c_void_p(m), 4096, 8192, 1)\n"
      "assert ctypes.string_at(m + 5000, 1)[0] == 5000 % 251; unlink('b')"},
+    {"widen_the_mapping_of_a_removed_file_that_none_may_read",
+     "libc.mmap.restype = libc.mremap.restype = ctypes.c_void_p; f = open('a', O_RDWR)\n"
+     "m = libc.mmap(0, 4096, 3, 1, f, 0); close(f); chmod('a', 0); unlink('a')",
+     "m = libc.mremap(ctypes.c_void_p(m), 4096, 8192, 1)\n"
+     "assert ctypes.string_at(m + 5000, 1)[0] == 5000 % 251; unlink('b')"},
     {"remove_a_tree", "chmod('d/e', 0o750)", "__import__('shutil').rmtree('d'); mkdir('d')"},
     {"rename_over", "", "put('new', b'x'); rename('new', 'a'); rename('b', 'a')"},
     {"exchange", "", "assert libc.renameat2(-100, b'a', -100, b'd', 2) == 0"},

@@ -44,7 +44,7 @@ std::uint32_t MemoryFiles::use(FileKey& key, dev_t device, bool linked,
          other != entries_.end() && other->first.inode == key.inode && !entries_.contains(key);
          ++other) {
         const Entry& known = other->second;
-        if (!linked && !known.state.linked && known.index &&
+        if (!linked && !known.state.linked && (known.index || known.file) &&
             (known.device == device ||
              (known.file && device_in_maps(known.file->own_path()) == device)))
             key = other->first;

@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: MIT
 #include "job/files/inventory.hpp"
 
+#include "job/trace/careful_open.hpp"
+
 namespace pecos::job {
 namespace {
 
@@ -180,7 +182,10 @@ void Inventory::hold(const FileDescriptor& file) {
     if (!S_ISREG(status.st_mode) || keeping_of(file.get(), status.st_dev) == Keeping::none ||
         find(status.st_ino, status.st_dev) || read_link(file.own_path()).starts_with("/memfd:"))
         return;
-    if (FileDescriptor reader = try_open_to_read(file))
+    // The mode of one without a name is in the image, so a kill cannot leave it changed.
+    if (FileDescriptor reader = status.st_nlink == 0 && status.st_uid == ::geteuid()
+                                    ? reopen_regardless(file, O_RDONLY)
+                                    : try_open_to_read(file))
         held_.push_back(std::make_shared<FileDescriptor>(std::move(reader)));
     if (held_.size() > most_held)
         held_.pop_front();

@@ -157,7 +157,8 @@ Outcome Round::live_to_the_end(std::uint64_t most_kills) {
             const bool early = is_resume && life.out().empty();
             kills_ += {1, early, early && watch_.sees_change()};
             is_resume = true;
-        } else if (is_resume && (life.said("has no job") || !fs::exists(pool()))) {
+        } else if (is_resume &&
+                   (life.said("has no job") || life.said("it has no cut") || !fs::exists(pool()))) {
             // The kill came after the job's removal, or before its first cut.
             if (played)
                 return {};
