@@ -147,10 +147,11 @@ until [ -s /var/unsynced/out ]; do ! systemctl -q is-failed unsynced || cat /run
         await_cuts({{"unsynced", "", true}});
     }
 
+    /// ext4 may have recorded the length of the last block without its bytes.
     void expect_unsynced_job_to_be_refused() {
         EXPECT_THAT(
             vm.check("touch /var/unsynced/stop; ! systemctl start unsynced && cat /run/unsynced"),
-            HasSubstr("\"/var/unsynced/out\" has been shortened"));
+            ::testing::ContainsRegex("\"/var/unsynced/out\" has (been shortened|changed)"));
     }
 
     void expect_clock_ahead_of_this_boot() {
