@@ -6,6 +6,7 @@
 
 #include "job/capture/descriptors.hpp"
 #include "job/capture/family_plan.hpp"
+#include "job/files/removed_folders.hpp"
 #include "support/text.hpp"
 
 namespace pecos::job {
@@ -145,7 +146,7 @@ ProcessState Capturer::describe_process(pid_t pid, Member& member) {
                            [&](std::size_t field) { return stat.field(field); });
     process.directory = read_link(proc_path(tid, "cwd"));
     if (strip_deleted(process.directory))
-        postpone("its working folder {} is gone", quote(process.directory));
+        process.directory = stand_in_for(FileDescriptor::open(proc_path(tid, "cwd"), O_PATH));
 
     const KeyedText status = status_of(tid);
     // Before the stub is mapped, which takes a call too.

@@ -11,6 +11,7 @@
 #include <sys/vfs.h>
 #include <unistd.h>
 
+#include "job/files/removed_folders.hpp"
 #include "support/text.hpp"
 
 namespace pecos::job {
@@ -168,8 +169,12 @@ void DescriptorCensus::describe(const Seen& seen, OpenFile& open) {
         refuse("it has a pseudo-terminal of its own");
     if ((S_ISCHR(mode) || S_ISBLK(mode)) && !only_a_path && !is_harmless_device(seen.status))
         refuse("it has the device {} open", quote(open.path));
-    if (!files_.find_name(open.path, seen.file))
-        postpone("it has {} open, which is gone", quote(open.path));
+    if (!files_.find_name(open.path, seen.file)) {
+        if (!S_ISDIR(mode) || open.path.starts_with("/proc/"))
+            postpone("it has {} open, which is gone", quote(open.path));
+        open.path = stand_in_for(seen.file);
+        open.value = 0;
+    }
     open.kind = open.path.starts_with("/proc/") ? Kind::in_proc : Kind::by_path;
 }
 

@@ -10,9 +10,9 @@ namespace {
 using Node = Recorder::Node;
 
 /// A name that the job cannot change needs no record, and might later be someone else's.
-bool can_change_name(const Reached& at) {
+bool can_change_name(Reached& at) {
     return at.folder && !at.name.empty() &&
-           keeping_of(at.folder.get(), at.folder.status().st_dev) != Keeping::none &&
+           keeping_of(at.folder.get(), at.folder_look().status.st_dev) != Keeping::none &&
            ::faccessat(at.folder.get(), ".", W_OK, AT_EACCESS) == 0;
 }
 
@@ -31,8 +31,12 @@ std::int64_t Change::run() {
 }
 
 Node* Change::regular_at(Reached& at) {
-    const std::optional<Look> look = at.file ? look_at(at.file.get(), "") : std::nullopt;
-    return look && look->is_regular() ? parts_.recorder.node_at(at, *look) : nullptr;
+    return at.file && at.look().is_regular() ? parts_.recorder.node_at(at) : nullptr;
+}
+
+bool Change::is_known_as_new(const Reached& at) const {
+    const Node* node = parts_.recorder.recall(at);
+    return node != nullptr && node->is_new;
 }
 
 Node* Change::overwritable_at(Reached& at) {
@@ -116,7 +120,7 @@ bool Change::before_displacing(Reached& at, bool for_old) {
 /// In place of removing it, so that it keeps its inode: rm -r checks that on its way back up. Only
 /// if the job could not tell, and has just our rights.
 bool Change::put_folder_aside(Reached& at, const std::string& path) {
-    const Look look = look_at(at.file);
+    const Look& look = at.look();
     constexpr std::size_t for_files = 3;
     if (!look.is_folder() ||
         status_of(pending_.thread.tid()).numbers("Uid").at(for_files) != ::geteuid() ||
@@ -162,7 +166,7 @@ void Change::rename(Reached from, Reached to, unsigned flags) {
     Recorder& recorder = parts_.recorder;
     const bool exchanges = (flags & RENAME_EXCHANGE) != 0;
     if (!can_change_name(from) || !can_change_name(to) ||
-        from.folder.status().st_dev != to.folder.status().st_dev)
+        from.folder_look().status.st_dev != to.folder_look().status.st_dev)
         return;
     // With no source it may still succeed, if a thread that was let go is about to make one.
     Node* moved = recorder.node_at(from);
@@ -224,12 +228,12 @@ void Change::link(Reached from, Reached to) {
 }
 
 void Change::set_attributes(Reached at) {
-    if (Node* node = parts_.recorder.node_at(at))
+    if (Node* node = is_known_as_new(at) ? nullptr : parts_.recorder.node_at(at))
         parts_.recorder.before_attributes(at, *node);
 }
 
 void Change::set_times(Reached at) {
-    if (Node* node = parts_.recorder.node_at(at); is_old(node)) {
+    if (Node* node = is_known_as_new(at) ? nullptr : parts_.recorder.node_at(at); is_old(node)) {
         parts_.recorder.before_times(at, *node);
         parts_.inventory.before_times(node->look.id);
         parts_.inventory.written.touch(parts_.recorder.path_at(at));
@@ -237,6 +241,9 @@ void Change::set_times(Reached at) {
 }
 
 void Change::overwrite(Reached at, Range range) {
+    if (const Node* known = parts_.recorder.recall(at);
+        known != nullptr && Recorder::is_free_to_change(*known, range))
+        return;
     const bool is_by_name = static_cast<bool>(at.folder);
     Node* node = regular_at(at);
     if (!is_old(node))

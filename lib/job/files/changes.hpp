@@ -51,6 +51,7 @@ private:
     Recorder::Node* regular_at(Reached& at);
     /// And that this descriptor can overwrite.
     Recorder::Node* overwritable_at(Reached& at);
+    [[nodiscard]] bool is_known_as_new(const Reached& at) const;
     void note_written(Reached& at, bool is_made, bool appends);
     /// Returns whether the call must be waited for.
     bool before_displacing(Reached& at, bool for_old);

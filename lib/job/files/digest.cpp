@@ -2,7 +2,8 @@
 #include "job/files/digest.hpp"
 
 #include <unistd.h>
-#include <xxhash.h>
+// It picks the widest instructions that the processor has.
+#include <xxh_x86dispatch.h>
 
 namespace pecos::job {
 namespace {

@@ -73,7 +73,40 @@ const Filesystem& filesystem_of(int folder, const std::string& name, dev_t devic
     return known[device] = examine_filesystem(name.empty() ? folder : file.get());
 }
 
+class Handle {
+public:
+    Handle(int folder, const std::string& name) {
+        handle().handle_bytes = MAX_HANDLE_SZ;
+        is_found_ = ::name_to_handle_at(folder, name.c_str(), &handle(), &mount_, AT_EMPTY_PATH) == 0;
+    }
+
+    std::optional<std::uint64_t> stamp(std::uint64_t seed) {
+        if (!is_found_)
+            return std::nullopt;
+        seeds[mount_] = seed;
+        return XXH3_64bits_withSeed(handle().f_handle, handle().handle_bytes, seed);
+    }
+    /// With the seed that its mount last had.
+    std::optional<std::uint64_t> stamp() {
+        const auto seed = seeds.find(mount_);
+        return seed == seeds.end() ? std::nullopt : stamp(seed->second);
+    }
+
+private:
+    file_handle& handle() { return *reinterpret_cast<file_handle*>(room_.data()); }
+
+    static inline thread_local std::map<int, std::uint64_t> seeds;
+
+    alignas(file_handle) std::array<char, sizeof(file_handle) + MAX_HANDLE_SZ> room_;
+    int mount_ = 0;
+    bool is_found_ = false;
+};
+
 }  // namespace
+
+std::optional<std::uint64_t> quick_stamp_of(const FileDescriptor& file) {
+    return Handle(file.get(), "").stamp();
+}
 
 std::int64_t Look::modified_ns() const {
     return facts_of(status).modified_ns;
@@ -88,25 +121,25 @@ std::optional<std::int64_t> birth_ns_of(int folder, const std::string& name) {
     return to_duration(timespec{status.stx_btime.tv_sec, status.stx_btime.tv_nsec}).count();
 }
 
-std::optional<Look> look_at(int folder, const std::string& name) {
+std::optional<Look> try_look_at(int folder, const std::string& name) {
     Look look{};
-    if (::fstatat(folder, name.c_str(), &look.status, AT_EMPTY_PATH | AT_SYMLINK_NOFOLLOW) != 0) {
-        if (errno == ENOENT || errno == ENOTDIR)
-            return std::nullopt;
-        fail_errno("cannot examine {}", name);
-    }
+    if (::fstatat(folder, name.c_str(), &look.status, AT_EMPTY_PATH | AT_SYMLINK_NOFOLLOW) != 0)
+        return std::nullopt;
     const Filesystem& filesystem = filesystem_of(folder, name, look.status.st_dev);
-    alignas(file_handle) std::array<char, sizeof(file_handle) + MAX_HANDLE_SZ> room;
-    auto* handle = reinterpret_cast<file_handle*>(room.data());
-    handle->handle_bytes = MAX_HANDLE_SZ;
     look.id = {look.status.st_ino, filesystem.seed};
-    if (int mount = 0;
-        filesystem.has_lasting_handles &&
-        ::name_to_handle_at(folder, name.c_str(), handle, &mount, AT_EMPTY_PATH) == 0)
-        look.id.stamp =
-            XXH3_64bits_withSeed(handle->f_handle, handle->handle_bytes, filesystem.seed);
+    if (const auto stamp = filesystem.has_lasting_handles
+                               ? Handle(folder, name).stamp(filesystem.seed)
+                               : std::nullopt)
+        look.id.stamp = *stamp;
     else if (!filesystem.is_overlay && filesystem.keeping != Keeping::none)
         look.id.stamp ^= birth_ns_of(folder, name).value_or(0);
+    return look;
+}
+
+std::optional<Look> look_at(int folder, const std::string& name) {
+    const std::optional<Look> look = try_look_at(folder, name);
+    if (!look && errno != ENOENT && errno != ENOTDIR)
+        fail_errno("cannot examine {}", name);
     return look;
 }
 

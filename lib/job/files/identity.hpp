@@ -23,7 +23,11 @@ struct Look {
 
 /// Nothing if there is no such name. An empty name stands for `folder` itself.
 std::optional<Look> look_at(int folder, const std::string& name);
+/// Nothing, with errno set, if it cannot be reached.
+std::optional<Look> try_look_at(int folder, const std::string& name);
 Look look_at(const FileDescriptor& file);
+/// FileId::stamp in one system call, on a mount where look_at() has found that it tells all.
+std::optional<std::uint64_t> quick_stamp_of(const FileDescriptor& file);
 std::optional<std::int64_t> birth_ns_of(int folder, const std::string& name);
 
 FileFacts facts_of(const struct stat& status);

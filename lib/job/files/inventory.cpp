@@ -2,6 +2,7 @@
 #include "job/files/inventory.hpp"
 
 #include "job/trace/careful_open.hpp"
+#include "support/text.hpp"
 
 namespace pecos::job {
 namespace {
@@ -28,14 +29,17 @@ bool can_read(const FileDescriptor& file) {
     return file && (::fcntl(file.get(), F_GETFL) & O_ACCMODE) != O_WRONLY;
 }
 
+FileDescriptor open_quietly(const std::string& path, int flags, const std::string& name) {
+    int opened = ::open(path.c_str(), flags | O_RDONLY | O_NOATIME | O_CLOEXEC);
+    if (opened < 0 && errno == EPERM)
+        opened = ::open(path.c_str(), flags | O_RDONLY | O_CLOEXEC);
+    return opened < 0 && errno == EACCES ? FileDescriptor() : FileDescriptor(opened, name);
+}
+
 }  // namespace
 
 FileDescriptor try_open_to_read(const FileDescriptor& place) {
-    const std::string path = place.own_path();
-    int opened = ::open(path.c_str(), O_RDONLY | O_NOATIME | O_CLOEXEC);
-    if (opened < 0 && errno == EPERM)
-        opened = ::open(path.c_str(), O_RDONLY | O_CLOEXEC);
-    return opened < 0 && errno == EACCES ? FileDescriptor() : FileDescriptor(opened, place.name());
+    return open_quietly(place.own_path(), 0, place.name());
 }
 
 void Inventory::take_over(const JobState& job) {
@@ -243,11 +247,14 @@ void Inventory::describe_open(Known& known, const Look& look, const Use& all, St
     state.copy = known.mirror ? known.mirror->object() : 0;
 }
 
-FileState Inventory::describe_closed(const FileDescriptor& place) {
-    const Look look = look_at(place);
+FileState Inventory::describe_closed(const std::string& path, const Look& look) {
     Known& known = known_[look.id];
-    if (!open_.contains(look.id))
-        refresh(known, look, try_open_to_read(place), Access::written, {});
+    if (!open_.contains(look.id)) {
+        const FileDescriptor reader = open_quietly(path, O_NOFOLLOW | O_NONBLOCK | O_NOCTTY, path);
+        if (reader && !leads_to(reader.get(), look.status))
+            postpone("someone has just replaced {}", quote(path));
+        refresh(known, look, reader, Access::written, {});
+    }
     return {{},    FileState::Use::written, known.state.facts,  0,
             false, look.id.stamp,           known.state.digest, known.state.stored_to};
 }
@@ -309,8 +316,10 @@ void Inventory::finish_cut(JobState& job, Staging& staging, SyncList& to_sync) {
                (found->second.is_changed_by_job || found->second.state.facts != file.facts ||
                 found->second.state.digest != file.digest);
     };
-    job.closed_files = written.cut(
-        open_paths, is_stale, [&](const FileDescriptor& place) { return describe_closed(place); });
+    // A job that has ended comes back to none of them.
+    if (!job.processes.empty())
+        job.closed_files =
+            written.cut(open_paths, is_stale, std::bind_front(&Inventory::describe_closed, this));
 
     // Whatever the job changed and we could not look at again.
     std::erase_if(known_, [&, is_full = known_.size() > 4 * WrittenFiles::most](const auto& known) {

@@ -107,7 +107,7 @@ private:
     void keep_closed_outputs();
     void describe_open(Known& known, const Look& look, const Use& all, Staging& staging,
                        SyncList& to_sync);
-    FileState describe_closed(const FileDescriptor& place);
+    FileState describe_closed(const std::string& path, const Look& look);
 
     std::map<FileKey, Use> uses_;
     std::uint32_t used_ = 0;

@@ -54,6 +54,12 @@ bool Recorder::has_old_bytes(const Node& node, std::uint64_t offset) {
     return !node.changed.gaps_in({offset, node.old_size.value_or(0)}).empty();
 }
 
+bool Recorder::is_free_to_change(const Node& node, Range range) {
+    return node.is_new ||
+           (node.old_size &&
+            node.changed.gaps_in({range.start, std::min(range.end, *node.old_size)}).empty());
+}
+
 /// Each save costs a sync, so more is saved than was asked for where that is likely to pay.
 Range Recorder::widened(Node& node, Range range) {
     const std::uint64_t size = *node.old_size;
@@ -143,12 +149,10 @@ void Recorder::save(Reached& at, Node& node, Range range) {
 
 void Recorder::before_overwriting(Reached& at, Node& node, Range range) {
     before_writing(at, node, Inventory::Access::updated);
-    if (node.is_new || range.start >= std::min(range.end, *node.old_size))
+    if (is_free_to_change(node, range))
         return;
     range = pages_around(range);
     range.end = std::min(range.end, *node.old_size);
-    if (node.changed.gaps_in(range).empty())
-        return;
     const bool is_saved = node.saved.gaps_in(range).empty();
     if (!is_saved && !waiting_.contains(&node) && take_cover(node, range)) {
         save(at, node, range);

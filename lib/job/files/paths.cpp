@@ -16,8 +16,12 @@ bool is_in_proc(const FileDescriptor& folder) {
 
 }  // namespace
 
-FileDescriptor PathWalker::its_own(const char* name) const {
-    return FileDescriptor::open(proc_path(thread_.tid(), name), O_PATH);
+FileDescriptor PathWalker::its_own(const char* name) {
+    if (FileDescriptor own = in_proc_ ? open_place(in_proc_.get(), name, 0) : FileDescriptor())
+        return own;
+    // What we had may be of an earlier thread with this id.
+    in_proc_ = FileDescriptor::open(proc_path(thread_.tid(), ""), O_PATH);
+    return {::openat(in_proc_.get(), name, O_PATH | O_CLOEXEC), proc_path(thread_.tid(), name)};
 }
 
 FileDescriptor PathWalker::descriptor(int number) {
@@ -32,17 +36,17 @@ FileDescriptor PathWalker::descriptor(int number) {
     return copy < 0 && errno == EBADF ? FileDescriptor() : FileDescriptor(copy, "a job's file");
 }
 
-FileDescriptor PathWalker::enter(const FileDescriptor& start, const std::string& path) {
+FileDescriptor PathWalker::enter(FileDescriptor start, const std::string& path) {
     const open_how how{O_PATH | O_DIRECTORY | O_CLOEXEC, 0, RESOLVE_NO_SYMLINKS};
     const auto opened =
         static_cast<int>(::syscall(SYS_openat2, start.get(), path.c_str(), &how, sizeof how));
     if (opened >= 0 || errno == EMFILE || errno == ENFILE || errno == ENOMEM)
         return {opened, path};
     // Links are followed by hand, since "/proc/self" would lead to us.
-    return errno == ELOOP ? walk_from(start, path, true).file : FileDescriptor();
+    return errno == ELOOP ? walk_from(std::move(start), path, true).file : FileDescriptor();
 }
 
-Reached PathWalker::walk_from(const FileDescriptor& start, std::string path, bool follows_last) {
+Reached PathWalker::walk_from(FileDescriptor start, std::string path, bool follows_last) {
     if (path.starts_with('/')) {
         const std::size_t first = path.find_first_not_of('/');
         return walk_from(its_own("root"), first == path.npos ? "." : path.substr(first),
@@ -50,7 +54,7 @@ Reached PathWalker::walk_from(const FileDescriptor& start, std::string path, boo
     }
     path.resize(path.find_last_not_of('/') + 1);
     const std::size_t slash = path.rfind('/');
-    Reached reached{slash == path.npos ? start.duplicate() : enter(start, path.substr(0, slash)),
+    Reached reached{slash == path.npos ? std::move(start) : enter(std::move(start), path.substr(0, slash)),
                     path.substr(slash + 1),
                     {}};
     if (!reached.folder)
@@ -60,17 +64,17 @@ Reached PathWalker::walk_from(const FileDescriptor& start, std::string path, boo
         return errno == ENOENT ? std::move(reached) : Reached();
     if (reached.name == "." || reached.name == "..")
         return {{}, {}, std::move(reached.file)};
-    if (!follows_last || !S_ISLNK(reached.file.status().st_mode))
+    if (!follows_last || !S_ISLNK(reached.look().status.st_mode))
         return reached;
 
     if (--links_left_ < 0)
         return {};
     if (is_in_proc(reached.folder)) {
         const bool is_self = reached.name == "self" || reached.name == "thread-self";
-        return {{}, {}, is_self ? its_own("") : open_place(reached.folder.get(), reached.name, 0)};
+        return {{}, {}, is_self ? its_own(".") : open_place(reached.folder.get(), reached.name, 0)};
     }
     const std::string target = link_target_of(reached.file);
-    return target.empty() ? Reached() : walk_from(reached.folder, target, true);
+    return target.empty() ? Reached() : walk_from(std::move(reached.folder), target, true);
 }
 
 Reached PathWalker::walk(int folder, const std::string& path, bool follows_last) {
@@ -81,7 +85,7 @@ Reached PathWalker::walk(int folder, const std::string& path, bool follows_last)
     FileDescriptor start = folder == AT_FDCWD ? its_own("cwd") : descriptor(folder);
     if (!start || path.empty())
         return {{}, {}, std::move(start)};
-    return walk_from(start, path, follows_last);
+    return walk_from(std::move(start), path, follows_last);
 }
 
 }  // namespace pecos::job

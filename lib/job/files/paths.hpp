@@ -12,6 +12,16 @@ struct Reached {
     std::string name;
     /// Empty if the name leads to nothing.
     FileDescriptor file;
+
+    /// Each as it was when first asked for, since the job waits for every look.
+    const Look& look() { return seen ? *seen : seen.emplace(look_at(file)); }
+    const Look& folder_look() {
+        return seen_folder ? *seen_folder : seen_folder.emplace(look_at(folder));
+    }
+    /// Its folder, as a file.
+    Reached above() { return {{}, {}, folder.duplicate(), folder_look()}; }
+
+    std::optional<Look> seen = {}, seen_folder = {};
 };
 
 /// Follows paths as the kernel would for one thread of the job.
@@ -25,12 +35,12 @@ public:
     [[nodiscard]] FileDescriptor descriptor(int number);
 
 private:
-    Reached walk_from(const FileDescriptor& start, std::string path, bool follows_last);
-    FileDescriptor enter(const FileDescriptor& start, const std::string& path);
-    [[nodiscard]] FileDescriptor its_own(const char* name) const;
+    Reached walk_from(FileDescriptor start, std::string path, bool follows_last);
+    FileDescriptor enter(FileDescriptor start, const std::string& path);
+    [[nodiscard]] FileDescriptor its_own(const char* name);
 
     Tracee thread_;
-    FileDescriptor handle_;
+    FileDescriptor handle_, in_proc_;
     int links_left_ = 0;
 };
 

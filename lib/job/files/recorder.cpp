@@ -9,6 +9,8 @@ namespace pecos::job {
 namespace {
 
 constexpr std::size_t most_new_paths = 64;
+/// What the job changes often, it has changed for the first time by then.
+constexpr std::chrono::milliseconds aftermath_of_a_cut{100};
 
 }  // namespace
 
@@ -30,7 +32,22 @@ bool Recorder::find_name(Reached& at) {
     return true;
 }
 
-Recorder::Node* Recorder::node_at(Reached& at, const Look& look) {
+bool Recorder::is_last_made(const Look& file) const {
+    struct stat made {};
+    return !last_made_.empty() && ::lstat(last_made_.c_str(), &made) == 0 &&
+           made.st_ino == file.status.st_ino && made.st_dev == file.status.st_dev;
+}
+
+const Recorder::Node* Recorder::recall(const Reached& at) const {
+    const auto stamp = at.file && !at.folder ? quick_stamp_of(at.file) : std::nullopt;
+    const auto known = stamp ? by_stamp_.find(*stamp) : by_stamp_.end();
+    return known == by_stamp_.end() ? nullptr : known->second;
+}
+
+Recorder::Node* Recorder::node_at(Reached& at) {
+    if (!at.file)
+        return nullptr;
+    const Look& look = at.look();
     if (const auto known = nodes_.find(look.id); known != nodes_.end()) {
         known->second.look = look;
         return &known->second;
@@ -39,12 +56,11 @@ Recorder::Node* Recorder::node_at(Reached& at, const Look& look) {
     if (keeping == Keeping::none)
         return nullptr;
     Node node{look, false, keeping != Keeping::in_memory};
-    if (look.status.st_nlink == 0) {
-        // It is in the image, or has been made since.
+    // One without a name is in the image, or has been made since.
+    if (look.status.st_nlink == 0 || (!at.folder && look.is_regular() && is_last_made(look))) {
         node.is_new = true;
     } else if (find_name(at)) {
-        Reached above{{}, {}, at.folder.duplicate()};
-        const Node* folder = node_at(above);
+        const Node* folder = node_of_folder(at);
         node.is_new =
             folder != nullptr && (folder->is_new || folder->changed_names.contains(at.name));
     } else if (stash_.kept().contains(look.id)) {
@@ -57,13 +73,22 @@ Recorder::Node* Recorder::node_at(Reached& at, const Look& look) {
             fail(ErrorKind::not_found, "it changed {}, whose other name is not known",
                  quote(read_link(at.file.own_path())));
     }
-    return &nodes_.emplace(look.id, std::move(node)).first->second;
+    Node* added = &nodes_.emplace(look.id, std::move(node)).first->second;
+    by_stamp_[look.id.stamp] = added;
+    return added;
+}
+
+Recorder::Node* Recorder::node_of_folder(Reached& at) {
+    if (const auto known = nodes_.find(at.folder_look().id); known != nodes_.end()) {
+        known->second.look = at.folder_look();
+        return &known->second;
+    }
+    Reached above = at.above();
+    return node_at(above);
 }
 
 Recorder::Node& Recorder::folder_at(Reached& at) {
-    Reached above{{}, {}, std::move(at.folder)};
-    Node* folder = node_at(above);
-    at.folder = std::move(above.file);
+    Node* folder = node_of_folder(at);
     if (folder == nullptr)
         fail(ErrorKind::unsupported, "it changed a file on a mount in /proc or /sys");
     if (folder->path.empty())
@@ -90,7 +115,7 @@ void Recorder::place(Reached& at, Node& node) {
     Slot slot{{}, "/"};
     if (find_name(at)) {
         Node& folder = folder_at(at);
-        Reached above{{}, {}, at.folder.duplicate()};
+        Reached above = at.above();
         place(above, folder);
         slot = {folder.look.id, at.name};
     }
@@ -142,9 +167,11 @@ void Recorder::before_naming(Reached& at, bool for_old) {
     const std::string path = path_in(folder.path, at.name);
     if (file == nullptr)
         on_new_path(path);
+    last_made_.clear();
     if (folder.is_durable && new_paths_.size() < most_new_paths)
         new_paths_.insert(path);
-    else if (folder.is_durable && !new_paths_.contains(path))
+    else if (folder.is_durable && !new_paths_.contains(path) &&
+             !std::exchange(folder.is_filesystem_to_sync, true))
         to_sync_.add_filesystem(folder.path);
     if (folder.is_durable && !std::exchange(folder.is_to_sync, true))
         to_sync_.add_place(at.folder);
@@ -153,9 +180,14 @@ void Recorder::before_naming(Reached& at, bool for_old) {
 
     if (for_old && folder.is_durable)
         waiting_.insert(&folder);
-    if ((folder.is_new && !for_old) || folder.changed_names.contains(at.name))
-        return;
-    Reached above{{}, {}, at.folder.duplicate()};
+    if ((!folder.is_new || for_old) && !folder.changed_names.contains(at.name))
+        add_name(at, folder, file);
+    if (file == nullptr && !for_old)
+        last_made_ = path;
+}
+
+void Recorder::add_name(Reached& at, Node& folder, Node* file) {
+    Reached above = at.above();
     place(above, folder);
     before_times(above, folder);
     const bool is_old = file != nullptr && !file->is_new;
@@ -207,6 +239,7 @@ void Recorder::keep(Reached& at, Node& node) {
 void Recorder::after_moving_a_folder(const std::string& path) {
     for (auto& [id, node] : nodes_)
         node.path.clear();
+    last_made_.clear();
     // The new paths may no longer lead to what is new.
     if (!new_paths_.empty())
         to_sync_.add_filesystem(path);
@@ -250,6 +283,8 @@ void Recorder::commit() {
     leased_at_ns_ = now;
     ++syncs_;
     const Nanoseconds time = last_sync_ = Clock::now() - start;
+    if (!log_.is_at_persisted_cut() || start < last_cut_ + aftermath_of_a_cut)
+        cost_of_last_cut_ += time;
     for (Node* node : waiting)
         node->waited += time;
     if (const std::uint64_t bytes = std::exchange(unsynced_bytes_, 0); bytes >= 4 * MiB)
@@ -268,7 +303,11 @@ void Recorder::end_segment(SyncList& to_sync) {
     new_paths_.clear();
     std::erase_if(expected_, [&](const auto& folder) { return !nodes_.contains(folder.first); });
     waiting_.clear();
+    by_stamp_.clear();
     nodes_.clear();
+    last_made_.clear();
+    cost_of_last_cut_ = {};
+    last_cut_ = Clock::now();
     readers_ = 0;
     has_records_ = false;
 }

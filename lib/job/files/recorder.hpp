@@ -3,6 +3,7 @@
 
 #include <bitset>
 #include <set>
+#include <unordered_map>
 #include <unordered_set>
 
 #include "job/files/inventory.hpp"
@@ -48,7 +49,7 @@ public:
 
         /// Of a folder.
         std::unordered_set<std::string> changed_names = {};
-        bool is_listed = false;
+        bool is_listed = false, is_filesystem_to_sync = false;
         std::string path = {};
         /// How long the job has waited for its records to be durable.
         Nanoseconds waited{};
@@ -56,8 +57,9 @@ public:
 
     /// Null for what is not ours to take back, such as a pipe or a file in /proc. It fills in the
     /// folder and name, if `at` lacks them and they are needed.
-    Node* node_at(Reached& at) { return at.file ? node_at(at, look_at(at.file)) : nullptr; }
-    Node* node_at(Reached& at, const Look& look);
+    Node* node_at(Reached& at);
+    /// Quicker, for a file that has been met since the cut. Its look may be stale.
+    [[nodiscard]] const Node* recall(const Reached& at) const;
     [[nodiscard]] std::string path_at(Reached& at);
 
     /// Before the name comes to lead elsewhere. `for_old` says that it is to lead to something old.
@@ -76,11 +78,15 @@ public:
     void before_overwriting(Reached& at, Node& node, Range range);
     /// Whether a write from there on could meet bytes that are still as at the cut.
     [[nodiscard]] static bool has_old_bytes(const Node& node, std::uint64_t offset);
+    /// Whether before_overwriting() has nothing left to do there.
+    [[nodiscard]] static bool is_free_to_change(const Node& node, Range range);
     /// Even if its mode forbids that. Empty if it is another user's.
     FileDescriptor open_to_read(Reached& at);
 
     /// The job may go on after this.
     void commit();
+    /// How long the job has waited for syncs that it would have been spared without the last cut.
+    [[nodiscard]] Nanoseconds cost_of_last_cut() const { return cost_of_last_cut_; }
     /// At a cut. Adds what has changed to `to_sync`.
     void end_segment(SyncList& to_sync);
 
@@ -90,9 +96,12 @@ private:
 
     bool is_in_stash(const std::string& folder);
     bool find_name(Reached& at);
+    [[nodiscard]] bool is_last_made(const Look& file) const;
+    Node* node_of_folder(Reached& at);
     Node& folder_at(Reached& at);
     void add(Node& node, const Record& record);
     void place(Reached& at, Node& node);
+    void add_name(Reached& at, Node& folder, Node* file);
     void note_to_sync(Reached& at, Node& node);
     void list_if_busy(const FileDescriptor& folder, Node& node);
     const FileDescriptor& reader_of(Reached& at, Node& node);
@@ -106,13 +115,16 @@ private:
     Stash& stash_;
     Inventory& inventory_;
     std::map<FileId, Node> nodes_;
+    std::unordered_map<std::uint64_t, const Node*> by_stamp_;
+    std::string last_made_;
     std::size_t readers_ = 0;
     bool has_records_ = false;
     /// Those for whose records the next commit must sync.
     std::set<Node*> waiting_;
     std::int64_t leased_at_ns_ = 0;
     std::uint64_t syncs_ = 0;
-    Nanoseconds last_sync_{};
+    Nanoseconds last_sync_{}, cost_of_last_cut_{};
+    Clock::time_point last_cut_;
     std::map<FileId, ExpectedNames> expected_;
     /// Measured as we go.
     double ns_per_saved_byte_ = 2, ns_per_listed_byte_ = 10;

@@ -19,6 +19,7 @@ bool has_contents_to_restore(const Subject& file) {
 
 Rollback::~Rollback() {
     try {
+        stand_ins_.remove_all();
         SyncList unused;
         if (!is_finished_)
             restore_metadata(unused, !is_applied_);
@@ -69,6 +70,26 @@ void Rollback::open_up(const std::string& path, mode_t rights) {
         finder_.permit(place, rights);
 }
 
+FileId Rollback::open_up_for_naming(const FileDescriptor& folder) {
+    const FileId id = finder_.place(folder);
+    finder_.note(record::Time{id, look_at(folder).modified_ns()});
+    finder_.permit(folder, S_IRWXU);
+    return id;
+}
+
+void Rollback::prepare_path(const std::string& path, mode_t rights) {
+    const std::string real = real_part_of(path);
+    open_up(real, rights);
+    if (real == path)
+        return;
+    const FileDescriptor folder = open_exactly(real, O_PATH | O_DIRECTORY);
+    if (!folder)
+        fail(ErrorKind::not_found, "{} has been removed", quote(real));
+    open_up_for_naming(folder);
+    log_.sync();
+    stand_ins_.make(path);
+}
+
 void Rollback::prepare_for_opening(JobState& job) {
     for (FileState& state : job.files) {
         if (const auto moved = moved_.find(state.path); moved != moved_.end())
@@ -85,10 +106,10 @@ void Rollback::prepare_for_opening(JobState& job) {
     for (const PipeState& pipe : job.pipes)
         open_up(pipe.path, S_IRUSR | S_IWUSR);
     for (const ProcessState& process : job.processes)
-        open_up(process.directory, S_IXUSR);
+        prepare_path(process.directory, S_IXUSR);
     for (OpenFile& file : job.open_files) {
         if (file.kind == OpenFile::Kind::by_path)
-            open_up(file.path, (file.flags & O_PATH) != 0 ? 0 : S_IRUSR);
+            prepare_path(file.path, (file.flags & O_PATH) != 0 ? 0 : S_IRUSR);
         // A rotated log starts again.
         if (file.kind == OpenFile::Kind::file && job.files[file.index].is_log &&
             taken_as_found_.contains(job.files[file.index].path) &&
@@ -105,9 +126,7 @@ void Rollback::prepare_for_binding(const std::string& node) {
     const FileDescriptor folder = open_place(AT_FDCWD, folder_of(node), 0);
     if (!folder)
         return;
-    const Slot slot{finder_.place(folder), name_of(node)};
-    finder_.note(record::Time{slot.folder, look_at(folder).modified_ns()});
-    finder_.permit(folder, S_IRWXU);
+    const Slot slot{open_up_for_naming(folder), name_of(node)};
     const FileDescriptor old = open_place(folder.get(), slot.name);
     if (!old || !S_ISSOCK(old.status().st_mode))
         return;
@@ -183,6 +202,7 @@ void Rollback::restore_metadata(SyncList& to_sync, bool only_modes) {
 }
 
 void Rollback::finish(JobState& job) {
+    stand_ins_.remove_all();
     for (const auto& [node, old] : rebound_) {
         if (const std::optional<Look> made = look_at(AT_FDCWD, node))
             finder_.note(record::StandIn{old, made->id});

@@ -5,6 +5,7 @@
 #include <set>
 
 #include "job/files/names.hpp"
+#include "job/files/removed_folders.hpp"
 #include "job/files/verdict.hpp"
 
 namespace pecos::job {
@@ -44,7 +45,11 @@ private:
     [[nodiscard]] bool has_work() const;
     void restore_contents(Aside& aside, SyncList& to_sync);
     void prepare_for_opening(JobState& job);
+    /// Before we change a name in it. Returns its id in the log.
+    FileId open_up_for_naming(const FileDescriptor& folder);
     void prepare_for_binding(const std::string& node);
+    /// Also makes it, if it stands in for a removed folder.
+    void prepare_path(const std::string& path, mode_t rights);
     void open_up(const std::string& path, mode_t rights);
     void restore_metadata(SyncList& to_sync, bool only_modes);
 
@@ -66,6 +71,7 @@ private:
     std::map<std::string, std::string> moved_;
     /// The nodes of sockets, which a resume must make anew.
     std::map<std::string, FileId> rebound_;
+    StandInFolders stand_ins_;
 
     std::map<std::string, std::string> objections_;
     std::vector<std::string> remarks_;

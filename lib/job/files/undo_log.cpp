@@ -20,7 +20,7 @@ struct [[gnu::packed]] Frame {
 };
 
 constexpr std::uint64_t zeroed_ahead = 64 * KiB;
-/// A file that has grown beyond this is emptied when its records are released.
+/// A file that has grown beyond this is emptied once it is no longer put to good use.
 constexpr std::uint64_t largest_idle_log = 8 * MiB;
 /// The summary has no room for a longer path.
 constexpr std::size_t longest_stored_folder = 640;
@@ -252,11 +252,12 @@ UndoState UndoLog::begin_segment() {
 void UndoLog::release_before(std::uint64_t segment) {
     oldest_ = segment;
     for (File& file : files_) {
-        if (file.end == 0 || file.last_segment >= segment)
+        if (file.end != 0 && file.last_segment >= segment)
             continue;
-        file.end = 0;
+        const std::uint64_t used = std::exchange(file.end, 0);
         is_synced_ |= &file == &files_[current_];
-        if (file.allocated > largest_idle_log && ::ftruncate(file.descriptor.get(), 0) == 0)
+        if (file.allocated > std::max(largest_idle_log, 4 * used) &&
+            ::ftruncate(file.descriptor.get(), 0) == 0)
             file.allocated = 0;
     }
 }

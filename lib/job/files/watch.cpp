@@ -7,6 +7,7 @@
 #include <sys/syscall.h>
 #include <sys/sysmacros.h>
 
+#include "job/files/removed_folders.hpp"
 #include "job/trace/stub.hpp"
 
 namespace pecos::job {
@@ -59,10 +60,13 @@ bool add_filter(Tracer& tracer, Task& task, const std::string& code, bool may_re
                .result(call) == 0;
 }
 
-}  // namespace
+bool is_same_file(const struct stat& one, const struct stat& other) {
+    return one.st_ino == other.st_ino && one.st_dev == other.st_dev;
+}
 
-void for_each_holder(Tracer& tracer, const struct stat& file,
-                     const std::function<void(const Tracee&, int)>& visit) {
+void for_each_descriptor(
+    Tracer& tracer,
+    const std::function<void(const Tracee&, const std::string& number, const struct stat&)>& visit) {
     std::set<pid_t> seen;
     for (const auto& [tid, task] : tracer.tasks()) {
         if (seen.contains(task.thread.pid()))
@@ -76,21 +80,45 @@ void for_each_holder(Tracer& tracer, const struct stat& file,
         }
         for (const std::string& number : numbers) {
             seen.insert(task.thread.pid());
-            if (struct stat status{}; ::fstatat(table.get(), number.c_str(), &status, 0) == 0 &&
-                                      status.st_ino == file.st_ino && status.st_dev == file.st_dev)
-                visit(task.thread, static_cast<int>(to_number(number)));
+            if (struct stat status{}; ::fstatat(table.get(), number.c_str(), &status, 0) == 0)
+                visit(task.thread, number, status);
         }
     }
 }
 
+/// Also through the ".." of a removed one.
+bool is_folder_held(Tracer& tracer, const struct stat& folder) {
+    bool is_held = false;
+    const auto examine = [&](pid_t tid, const std::string& link) {
+        const FileDescriptor held = open_place(AT_FDCWD, proc_path(tid, link), O_DIRECTORY);
+        is_held |= held && leads_to(nearest_named_folder(held).get(), folder);
+    };
+    for_each_descriptor(
+        tracer, [&](const Tracee& thread, const std::string& number, const struct stat& status) {
+            if (S_ISDIR(status.st_mode) && (status.st_nlink == 0 || is_same_file(status, folder)))
+                examine(thread.tid(), "fd/" + number);
+        });
+    for (const auto& [tid, task] : tracer.tasks())
+        examine(tid, "cwd");
+    return is_held;
+}
+
+}  // namespace
+
+void for_each_holder(Tracer& tracer, const struct stat& file,
+                     const std::function<void(const Tracee&, int)>& visit) {
+    for_each_descriptor(
+        tracer, [&](const Tracee& thread, const std::string& number, const struct stat& status) {
+            if (is_same_file(status, file))
+                visit(thread, static_cast<int>(to_number(number)));
+        });
+}
+
 bool may_be_held(Tracer& tracer, const struct stat& file) {
+    if (S_ISDIR(file.st_mode))
+        return is_folder_held(tracer, file);
     bool is_held = false;
     for_each_holder(tracer, file, [&](const Tracee&, int) { is_held = true; });
-    if (S_ISDIR(file.st_mode))
-        return is_held || std::ranges::any_of(tracer.tasks(), [&](const auto& task) {
-                   return leads_to(open_place(AT_FDCWD, proc_path(task.first, "cwd"), 0).get(),
-                                   file);
-               });
     const std::string inode = fmt::format(" {} ", file.st_ino);
     return is_held || std::ranges::any_of(tracer.processes(), [&](const auto& process) {
                return process.second.watched.maps_files &&

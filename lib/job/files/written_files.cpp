@@ -148,7 +148,7 @@ void WrittenFiles::forget_oldest() {
 
 std::vector<FileState> WrittenFiles::cut(
     const std::set<std::string>& open, const std::function<bool(const FileState&)>& is_stale,
-    const std::function<FileState(const FileDescriptor&)>& describe) {
+    const Describe& describe) {
     forget_oldest();
     std::map<std::string, FileFacts> folders;
     std::map<std::string, bool> verdicts;
@@ -168,10 +168,10 @@ std::vector<FileState> WrittenFiles::cut(
             return !has_changed(folder_of(path)) || (::lstat(path.c_str(), &status) == 0 &&
                                                      status.st_ino == entry.state.facts.inode);
         }
-        const FileDescriptor place = open_place(AT_FDCWD, path);
-        if (!place || !S_ISREG(place.status().st_mode))
+        const std::optional<Look> look = try_look_at(AT_FDCWD, path);
+        if (!look || !look->is_regular())
             return false;
-        FileState state = describe(place);
+        FileState state = describe(path, *look);
         state.is_log = entry.state.is_log;
         state.is_made_by_job = entry.state.is_made_by_job;
         entry = {std::move(state), entry.order, false};

@@ -35,11 +35,12 @@ public:
     [[nodiscard]] bool has_unknown_name(ino_t inode) const { return unfound_.contains(inode); }
     [[nodiscard]] bool is_made_by_job(const std::string& path) const;
 
+    using Describe = std::function<FileState(const std::string& path, const Look&)>;
     /// Those that are still there, apart from the `open` ones. `describe` is called for each that
     /// the job may have changed by that name, or that `is_stale` because of another.
     std::vector<FileState> cut(const std::set<std::string>& open,
                                const std::function<bool(const FileState&)>& is_stale,
-                               const std::function<FileState(const FileDescriptor&)>& describe);
+                               const Describe& describe);
     void take_over(const std::vector<FileState>& closed, std::uint64_t forgotten);
     [[nodiscard]] std::uint64_t forgotten() const { return forgotten_; }
 

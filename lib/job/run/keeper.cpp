@@ -116,6 +116,7 @@ Committer::Cut Keeper::capture(bool forced, Pacer::Pause& pause) {
         cut.state.inputs.push_back(input.cut(forced));
     cut.state.held = parts_.streams.output.cut();
     const std::map<int, pid_t> machine_ids = capturer_.describe(cut.state);
+    pause.aftermath = files_.recorder().cost_of_last_cut();
     files_.finish_cut(cut.state, cut.summary, machine_ids, staging_, to_sync_);
     cut.has_touched_files = files_.has_old_state();
     for (ProcessState& process : cut.state.processes)

@@ -26,12 +26,13 @@ Pacer::Pacer(std::optional<Nanoseconds> fixed, bool on_disk, Clock::time_point n
       disk_rested_(now) {}
 
 void Pacer::paused(const Pause& pause) {
-    const auto [start, end, staging, faults] = pause;
+    const auto [start, end, staging, faults, aftermath] = pause;
     cost_of_pages_ = staging + faults * cost_of_a_fault;
     last_pause_ = end - start;
     last_cost_ = last_pause_ + faults * cost_of_a_fault;
     mean_pause_ += mean_pause_ == 0ns ? last_pause_ : (last_pause_ - mean_pause_) / 8;
     recent_cost_ += last_cost_ - recent_cost_ / 8;
+    last_cost_ += aftermath;
     recent_time_ += (end - last_end_) - recent_time_ / 8;
     if (std::exchange(hurry_at_, {}))
         hurry_rested_ = std::max(hurry_rested_, start) + last_pause_ * time_per_cost;

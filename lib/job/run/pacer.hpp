@@ -19,6 +19,8 @@ public:
         /// The part of it that went into pages, and the faults that it took to find those.
         Nanoseconds staging{};
         std::uint64_t faults = 0;
+        /// What the cut before it went on to cost. delayed() has been told of that too.
+        Nanoseconds aftermath{};
     };
     void paused(const Pause& pause);
     /// `pages` were staged, and the image has grown by `new_pages`.

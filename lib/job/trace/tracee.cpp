@@ -166,10 +166,18 @@ bool Waiter::Event::is_death() const {
     return !WIFSTOPPED(status);
 }
 
-std::optional<Waiter::Event> Waiter::next(Nanoseconds timeout) {
+std::optional<Waiter::Event> Waiter::poll(bool is_expected) {
     Event event{};
+    const auto has_come = [&] {
+        return (event.tid = ::waitpid(-1, &event.status, __WALL | WNOHANG)) > 0;
+    };
+    is_drained_ = !has_come() && !(is_expected && spinner_.spin_until(has_come));
+    return is_drained_ ? std::nullopt : std::optional(event);
+}
+
+std::optional<Waiter::Event> Waiter::next(Nanoseconds timeout) {
     if (!kept_.empty()) {
-        event = kept_.front();
+        const Event event = kept_.front();
         kept_.pop_front();
         return event;
     }
@@ -177,13 +185,11 @@ std::optional<Waiter::Event> Waiter::next(Nanoseconds timeout) {
     sigemptyset(&child);
     sigaddset(&child, SIGCHLD);
     const timespec wait = to_timespec(timeout);
-    do {
-        event.tid = ::waitpid(-1, &event.status, __WALL | WNOHANG);
-        is_drained_ = event.tid <= 0;
-        if (!is_drained_)
-            return event;
-    } while (timeout > Nanoseconds() && ::sigtimedwait(&child, nullptr, &wait) > 0);
-    return std::nullopt;
+    const bool may_wait = timeout > Nanoseconds();
+    std::optional<Event> event = poll(may_wait);
+    while (!event && may_wait && ::sigtimedwait(&child, nullptr, &wait) > 0)
+        event = poll(false);
+    return event;
 }
 
 Waiter::Event Waiter::next_of(pid_t tid) {
@@ -194,10 +200,15 @@ Waiter::Event Waiter::next_of(pid_t tid) {
         return event;
     }
     // For any, since a main thread's death is reported only once its other threads' have been.
-    while ((event.tid = checked(TEMP_FAILURE_RETRY(::waitpid(-1, &event.status, __WALL)),
-                                "wait for the job")) != tid)
-        kept_.push_back(event);
-    return event;
+    for (;; kept_.push_back(event)) {
+        if (const std::optional<Event> soon = poll(true))
+            event = *soon;
+        else
+            event.tid =
+                checked(TEMP_FAILURE_RETRY(::waitpid(-1, &event.status, __WALL)), "wait for the job");
+        if (event.tid == tid)
+            return event;
+    }
 }
 
 Waiter::Event Waiter::next_stop_of(pid_t tid) {

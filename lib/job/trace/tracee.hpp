@@ -9,6 +9,7 @@
 #include <deque>
 
 #include "job/trace/procfs.hpp"
+#include "job/trace/spinner.hpp"
 
 namespace pecos::job {
 
@@ -115,6 +116,10 @@ public:
     [[nodiscard]] bool may_have_more() const { return !is_drained_ || !kept_.empty(); }
 
 private:
+    /// One that has come, or comes in a moment if `is_expected`.
+    std::optional<Event> poll(bool is_expected);
+
+    Spinner spinner_;
     bool is_drained_ = false;
     std::deque<Event> kept_;
 };

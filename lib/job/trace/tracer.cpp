@@ -49,7 +49,7 @@ Task& Tracer::add(const Tracee& thread, Task::State state) {
 Nanoseconds Tracer::handle_events() {
     using namespace std::chrono_literals;
     // A round of the supervisor's loop costs half as much as a stop does.
-    constexpr Nanoseconds thick_and_fast = 200us, longest_stay = 4ms;
+    constexpr Nanoseconds thick_and_fast = 2ms, longest_stay = 4ms;
     const Clock::time_point start = Clock::now();
     Nanoseconds busy{}, patience{};
     Clock::time_point now = start;

@@ -17,16 +17,17 @@ namespace fs = std::filesystem;
 
 struct Contender {
     std::string name;
-    /// Empty for the bare program.
+    /// Empty if it does not run as a job.
     std::string pecos;
+    std::string wrapper = {};
 
     [[nodiscard]] std::string line(const std::string& command) const {
-        return pecos.empty() ? command : pecos + " run --name job -- " + command;
+        return pecos.empty() ? wrapper + command : pecos + " run --name job -- " + command;
     }
 };
 
 std::vector<Contender> contenders() {
-    std::vector<Contender> all{{"bare", ""}, {"pecos", "pecos"}};
+    std::vector<Contender> all{{"bare", ""}, {"stops only", "", "stops-only "}, {"pecos", "pecos"}};
     if (const char* peer = std::getenv("PEER"))
         all.push_back({"peer", test::shell_word(fs::canonical(peer))});
     return all;
@@ -149,7 +150,7 @@ void job_files() {
         rig.check("cd \"$WORK\" && " + load.once);
     }
 
-    const int rounds = repeats(contenders().size() > 2 ? 3 : 5);
+    const int rounds = repeats(5);
     fmt::print(
         "\nFrom start to exit, medians of {} rounds. A job's files are durable when it ends.\n"
         "{:<28}{:>8}{:>16}{:>10}{:>16}\n",

@@ -34,6 +34,17 @@ TEST(Pacer, StretchesForAJobThatWritesNothingButIsSlowToRead) {
     EXPECT_EQ(gap_after(pacer, 10, 50ms, 0), 1s);
 }
 
+TEST(Pacer, StretchesForWhatACutCostsAfterItsPause) {
+    Pacer pacer(std::nullopt, false);
+    Clock::time_point end;
+    for (int cut = 0; cut < 10; ++cut) {
+        end = pacer.due() + 1ms;
+        pacer.paused({.start = pacer.due(), .end = end, .aftermath = 49ms});
+        pacer.persisted(0, 0, 0);
+    }
+    EXPECT_EQ(pacer.due() - end, 1s);
+}
+
 TEST(Pacer, DoesNotStretchForPagesThatAreNew) {
     Pacer pacer(std::nullopt, false);
     EXPECT_EQ(gap_after(pacer, 10, 500ms, 100'000, 100'000), 100ms);
