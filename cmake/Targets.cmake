@@ -32,10 +32,11 @@ function(pecos_program name)
     pecos_configure_target(${name})
 endfunction()
 
-# pecos_test(NAME SOURCES file... LINKS target... [NEEDS program...] [SERIAL])
+# pecos_test(NAME SOURCES file... LINKS target... [NEEDS program...] [SERIAL] [LONG])
 # A GoogleTest program that `make test` runs. SERIAL keeps other tests off the cores meanwhile.
+# LONG starts it before the others, so that it does not end alone.
 function(pecos_test name)
-    cmake_parse_arguments(arg "SERIAL" "" "SOURCES;LINKS;NEEDS" ${ARGN})
+    cmake_parse_arguments(arg "SERIAL;LONG" "" "SOURCES;LINKS;NEEDS" ${ARGN})
     pecos_program(${name} SOURCES ${arg_SOURCES} LINKS ${arg_LINKS} pecos_test_support)
     if(arg_NEEDS)
         add_dependencies(${name} ${arg_NEEDS})
@@ -43,6 +44,9 @@ function(pecos_test name)
     add_test(NAME ${name} COMMAND ${name}
         --gtest_output=xml:${PROJECT_BINARY_DIR}/test-results/${name}.xml)
     set_tests_properties(${name} PROPERTIES TIMEOUT 1200 RUN_SERIAL ${arg_SERIAL})
+    if(arg_LONG)
+        set_tests_properties(${name} PROPERTIES COST 1000)
+    endif()
 endfunction()
 
 # As pecos_program, for a program that goes into the test VM.

@@ -51,6 +51,21 @@ while not os.path.exists('stop'):
 if set(os.listdir('many')) != {*map(str, range(count)), 'older'}: os._exit(3)
 )";
 
+/// It takes away old files, by turns with and without putting another in their place.
+constexpr const char* remover = R"(
+import os, sys, time
+names = [f'many/{i}' for i in range(3000)]
+def put(name, text): f = open(name, 'w'); f.write(text); f.close()
+while not os.path.exists('stop'):
+    for name in names: put(name, 'old')
+    time.sleep(0.5)
+    for i, name in enumerate(names):
+        if not os.path.exists(name) or open(name).read() != 'old': os._exit(3)
+        if i % 2: os.unlink(name)
+        else: put('many/next', 'new'); os.rename('many/next', name)
+        print('on', file=sys.stderr)
+)";
+
 class LostTail : public ::testing::TestWithParam<std::pair<const char*, const char*>> {
 protected:
     void SetUp() override {
@@ -101,7 +116,8 @@ TEST_P(LostTail, IsFatalUnlessTheBootIsKnown) {
 
 INSTANTIATE_TEST_SUITE_P(Rollback, LostTail,
                          ::testing::Values(std::pair("of_old_blocks", scatterer),
-                                           std::pair("of_new_names", maker)),
+                                           std::pair("of_new_names", maker),
+ std::pair("of_removals", remover)),
                          [](const auto& test) { return test.param.first; });
 
 }  // namespace

@@ -148,14 +148,12 @@ constexpr Deed deeds[] = {
      "c.execute('insert into t values (zeroblob(90000))'); c.close()"},
 };
 
-class Deeds : public ::testing::TestWithParam<Deed> {};
-
-TEST_P(Deeds, AreTakenBack) {
-    const JobRig rig(User::ordinary);
+/// Leaves a job that has crashed after the deed, and was last cut before it.
+void crash_after_deed(const JobRig& rig, const Deed& deed) {
     rig.write("doer.py", doer);
     const auto first = rig.start(fmt::format("{}-- python3 doer.py {} {}", run_job,
-                                             shell_word(GetParam().before_the_cut),
-                                             shell_word(GetParam().after_it)));
+                                             shell_word(deed.before_the_cut),
+                                             shell_word(deed.after_it)));
     first->await_text("at 1");
     rig.await_cut(*first);
     first->crash();
@@ -164,6 +162,23 @@ TEST_P(Deeds, AreTakenBack) {
     second->await_text("at 2");
     second->crash();
     rig.write("go-2");
+}
+
+TEST(DeedsControl, WithoutTheUndoLogTheyStay) {
+    for (const char* deed : {"put('a', b'new', 0)", "unlink('p')", "chmod('d/e', 0o700)"}) {
+        const JobRig rig(User::ordinary);
+        crash_after_deed(rig, {"", "", deed});
+        const auto last = rig.start("sh -c 'rm -r $PECOS_POOL.undo; " + resume_job + "--accept /'");
+        EXPECT_EQ(last->finish(), "exit 1") << deed;
+        EXPECT_THAT(last->err(), HasSubstr("\nis not\n")) << deed;
+    }
+}
+
+class Deeds : public ::testing::TestWithParam<Deed> {};
+
+TEST_P(Deeds, AreTakenBack) {
+    const JobRig rig(User::ordinary);
+    crash_after_deed(rig, GetParam());
     const auto last = rig.start(resume_job);
     EXPECT_EQ(last->finish(), "exit 0") << last->err();
     EXPECT_THAT(last->err(), HasSubstr("at 2")) << "the deed was not done again";

@@ -37,6 +37,8 @@ fi
 # One translation unit per target: nearly all of clang-tidy's time goes into library headers.
 echo "clang-tidy"
 tidy=$PECOS_BUILD/tidy
+# Huge pages for its syntax trees, which it walks at random.
+export GLIBC_TUNABLES=glibc.malloc.hugetlb=1
 cmake -S . -B "$tidy" -G Ninja -DCMAKE_UNITY_BUILD=ON -DCMAKE_UNITY_BUILD_BATCH_SIZE=0 >/dev/null
 within=$(IFS='|' && echo "${folders[*]}")
 sed -n 's/^ *"file": "\(.*\)",\?$/\1/p' "$tidy/compile_commands.json" | sort -u |

@@ -103,6 +103,7 @@ void Change::bind(Reached at) {
 
 bool Change::before_displacing(Reached& at, bool for_old) {
     Node* node = parts_.recorder.node_at(at);
+    const bool is_on_roster = is_old(node) && !for_old && parts_.recorder.is_on_roster(at, *node);
     parts_.recorder.before_naming(at, for_old);
     if (node != nullptr && !node->look.is_folder() &&
         node->look.status.st_nlink > 1 + parts_.stash.kept().count(node->look.id) &&
@@ -112,7 +113,7 @@ bool Change::before_displacing(Reached& at, bool for_old) {
         if (!parts_.stash.kept().contains(node->look.id))
             kept_ = node->look.id;
         parts_.veil.before_keeping(node->look);
-        parts_.recorder.keep(at, *node);
+        parts_.recorder.keep(at, *node, is_on_roster);
     }
     return is_old(node);
 }

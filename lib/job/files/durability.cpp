@@ -1,6 +1,11 @@
 // SPDX-License-Identifier: MIT
 #include "job/files/durability.hpp"
 
+#include <linux/magic.h>
+#include <sys/sysmacros.h>
+#include <sys/vfs.h>
+#include <filesystem>
+
 namespace pecos::job {
 namespace {
 
@@ -17,7 +22,29 @@ FileDescriptor open_to_sync(const std::string& path) {
     return opened < 0 ? FileDescriptor() : FileDescriptor(opened, path);
 }
 
+NameOrder examine_name_order(const FileDescriptor& folder, dev_t device) {
+    struct statfs filesystem {};
+    ::fstatfs(folder.get(), &filesystem);
+    if (filesystem.f_type != EXT4_SUPER_MAGIC)
+        return filesystem.f_type == XFS_SUPER_MAGIC ? NameOrder::kept : NameOrder::unknown;
+    std::error_code unknown;
+    const std::filesystem::path disk = std::filesystem::read_symlink(
+        fmt::format("/sys/dev/block/{}:{}", major(device), minor(device)), unknown);
+    const std::optional<std::string> journal =
+        try_read_whole("/sys/fs/ext4" / disk.filename() / "journal_task");
+    return !journal                        ? NameOrder::unknown
+           : journal->starts_with("<none>") ? NameOrder::none
+                                            : NameOrder::kept;
+}
+
 }  // namespace
+
+NameOrder name_order_of(const FileDescriptor& folder) {
+    thread_local std::map<dev_t, NameOrder> known;
+    const dev_t device = folder.status().st_dev;
+    const auto found = known.find(device);
+    return found != known.end() ? found->second : known[device] = examine_name_order(folder, device);
+}
 
 void sync_file(const FileDescriptor& file) {
     require_synced(::fsync(file.get()), file);

@@ -14,6 +14,16 @@ void sync_folder(const std::string& path);
 /// With its missing parents, durably, and closed to others.
 void make_private_folder(const std::string& path);
 
+/// Whether changes to names become durable in the order in which they were made.
+enum class NameOrder {
+    /// By a journal, as on ext4 and XFS.
+    kept,
+    /// ext4 without one. A power cut may leave anything, and it then needs fsck.
+    none,
+    unknown,
+};
+NameOrder name_order_of(const FileDescriptor& folder);
+
 /// Files to make durable later. It holds them open, so they may be renamed meanwhile.
 class SyncList {
 public:

@@ -42,6 +42,11 @@ void Finder::note(Record record) {
     past_.add(std::move(record));
 }
 
+void Finder::infer(Record record) {
+    findings.push_back(record);
+    past_.add(std::move(record));
+}
+
 FileId Finder::place(const FileDescriptor& file) {
     const Look look = look_at(file);
     const FileId id = past_.original_of(look.id);
@@ -97,8 +102,7 @@ bool Finder::adopt_folders(std::vector<FileId>& folders) {
         if (!spot || !spot->look.is_folder() ||
             past_.files.contains(past_.original_of(spot->look.id)))
             continue;
-        findings.emplace_back(record::StandIn{id, spot->look.id});
-        past_.add(Record(findings.back()));
+        infer(record::StandIn{id, spot->look.id});
         found(*old.slot, *spot, folders);
     }
     return !folders.empty();

@@ -46,6 +46,8 @@ public:
     void permit(const FileDescriptor& file, mode_t rights);
     /// Adds it to the log and to the past.
     void note(Record record);
+    /// Adds it to the past and to the findings.
+    void infer(Record record);
     /// What has been learned by looking, and must be logged before anything moves.
     std::vector<Record> findings;
 

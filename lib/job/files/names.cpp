@@ -34,8 +34,7 @@ void NameRollback::find_strays() {
             const std::int64_t born = birth_ns_of(folder->get(), name).value_or(changed);
             if (changed < from || born > until || (born > boot && boot > past_.leased_at_ns))
                 continue;
-            finder_.findings.emplace_back(record::Name{{id, name}, {}});
-            past_.add(Record(finder_.findings.back()));
+            finder_.infer(record::Name{{id, name}, {}});
         }
     }
 }

@@ -109,6 +109,11 @@ void Past::take(record::Listing& listing) {
         listings.try_emplace(original_of(listing.folder), std::move(listing.names));
 }
 
+void Past::take(record::Roster& roster) {
+    if (is_of_other_boot_)
+        rosters.push_back(std::move(roster));
+}
+
 void Past::take(record::Parity& parity) {
     if (is_of_other_boot_)
         parities[original_of(parity.file)] = std::move(parity);
@@ -117,6 +122,7 @@ void Past::take(record::Parity& parity) {
 void Past::take(record::Complete& complete) {
     parities.clear();
     listings.clear();
+    rosters.clear();
     has_rollback_begun |= complete.is_rollback;
 }
 

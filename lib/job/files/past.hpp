@@ -51,6 +51,8 @@ public:
     std::set<Slot> slots;
     /// Of the folders in which a power cut may have lost the records of new names.
     std::map<FileId, std::vector<std::uint64_t>> listings;
+    /// Likewise of removals.
+    std::vector<record::Roster> rosters;
     /// Likewise of the files of which it may have lost old blocks.
     std::map<FileId, record::Parity> parities;
     std::int64_t leased_at_ns = 0;
@@ -67,6 +69,7 @@ private:
     void take(record::Attributes& attributes);
     void take(record::Recipe& recipe);
     void take(record::Listing& listing);
+    void take(record::Roster& roster);
     void take(record::Parity& parity);
     void take(record::Lease& lease) { leased_at_ns = lease.wall_ns; }
     void take(record::Complete& complete);

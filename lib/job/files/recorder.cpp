@@ -3,6 +3,7 @@
 #include "job/files/recorder.hpp"
 
 #include "job/files/attributes.hpp"
+#include "job/files/roster.hpp"
 #include "support/text.hpp"
 
 namespace pecos::job {
@@ -221,11 +222,41 @@ bool Recorder::must_keep(const Node& node) const {
     return !node.is_new && node.has_left && !node.has_recipe;
 }
 
-void Recorder::keep(Reached& at, Node& node) {
-    const Look& look = node.look;
-    if (!look.is_folder() &&
-        stash_.keep(path_at(at), look, node.is_durable, !inventory_.was_open(look.id)))
+bool Recorder::is_on_roster(Reached& at, const Node& node) {
+    const auto& roster = folder_at(at).roster;
+    return waiting_.empty() && roster && roster->contains(at.name) &&
+           roster->at(at.name) == node.look.id;
+}
+
+void Recorder::add_roster_if_busy(Reached& at, Node& folder) {
+    const std::uint64_t size = folder.look.size();
+    if (folder.roster || !folder.is_durable || !std::exchange(folder.has_lost_a_file, true) ||
+        folder.waited.count() < ns_per_rostered_byte_ * size ||
+        ::faccessat(at.folder.get(), ".", R_OK, AT_EACCESS) != 0)
         return;
+    const Clock::time_point start = Clock::now();
+    const record::Roster roster = take_roster(at.folder, folder.look, folder.changed_names);
+    add(folder, roster);
+    folder.roster.emplace();
+    for (const auto& [name, file] : roster.entries)
+        folder.roster->emplace(name, file);
+    if (size >= 64 * KiB)
+        ns_per_rostered_byte_ = 1.0 * (Clock::now() - start).count() / size;
+}
+
+void Recorder::keep(Reached& at, Node& node, bool is_on_roster) {
+    const Look& look = node.look;
+    const NameOrder order = name_order_of(at.folder);
+    const bool must_sync = node.is_durable && order != NameOrder::kept &&
+                           !(order == NameOrder::none && is_on_roster);
+    if (!look.is_folder() &&
+        stash_.keep(path_at(at), look, must_sync, !inventory_.was_open(look.id))) {
+        if (is_on_roster)
+            waiting_.clear();
+        else
+            add_roster_if_busy(at, folder_at(at));
+        return;
+    }
     if (look.is_regular()) {
         before_writing(at, node, Inventory::Access::appended);
         save(at, node, {0, *node.old_size});

@@ -50,6 +50,8 @@ public:
         /// Of a folder.
         std::unordered_set<std::string> changed_names = {};
         bool is_listed = false, is_filesystem_to_sync = false;
+        std::optional<std::unordered_map<std::string, FileId>> roster = {};
+        bool has_lost_a_file = false;
         std::string path = {};
         /// How long the job has waited for its records to be durable.
         Nanoseconds waited{};
@@ -66,9 +68,12 @@ public:
     void before_naming(Reached& at, bool for_old);
     /// Before the file is renamed or linked.
     void before_moving(Reached& at, Node& node);
+    /// Before before_naming(): whether the log knows enough for the file to lose that name before its
+    /// records are durable.
+    bool is_on_roster(Reached& at, const Node& node);
     /// After before_naming(): whether the file would be beyond reach without that name.
     [[nodiscard]] bool must_keep(const Node& node) const;
-    void keep(Reached& at, Node& node);
+    void keep(Reached& at, Node& node, bool is_on_roster);
     void after_moving_a_folder(const std::string& path);
 
     void before_times(Reached& at, Node& node);
@@ -104,6 +109,7 @@ private:
     void add_name(Reached& at, Node& folder, Node* file);
     void note_to_sync(Reached& at, Node& node);
     void list_if_busy(const FileDescriptor& folder, Node& node);
+    void add_roster_if_busy(Reached& at, Node& folder);
     const FileDescriptor& reader_of(Reached& at, Node& node);
     Range widened(Node& node, Range range);
     /// Whether the log's parity lets these blocks change before their record is durable.
@@ -127,7 +133,7 @@ private:
     Clock::time_point last_cut_;
     std::map<FileId, ExpectedNames> expected_;
     /// Measured as we go.
-    double ns_per_saved_byte_ = 2, ns_per_listed_byte_ = 10;
+    double ns_per_saved_byte_ = 2, ns_per_listed_byte_ = 10, ns_per_rostered_byte_ = 50;
     std::uint64_t unsynced_bytes_ = 0;
 
     SyncList to_sync_;

@@ -44,6 +44,10 @@ Record decode_record(std::string_view bytes) {
         Decoder::require(is_one_name(place->slot));
     if (const auto* name = std::get_if<record::Name>(&record))
         Decoder::require(is_one_name(name->slot));
+    if (const auto* roster = std::get_if<record::Roster>(&record)) {
+        for (const record::Roster::Entry& entry : roster->entries)
+            Decoder::require(is_one_name({roster->folder, entry.name}));
+    }
     if (const auto* old = std::get_if<record::Size>(&record))
         Decoder::require(old->size <= INT64_MAX && old->digest.from <= whole_pages(old->size) &&
                          old->digest.from % page_size == 0);

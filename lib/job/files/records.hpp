@@ -110,6 +110,24 @@ struct Listing {
     auto fields() { return std::tie(folder, names); }
 };
 
+/// All that is in a folder but other folders. The job may then remove those before their records
+/// are durable; roster.hpp has the idea.
+struct Roster {
+    struct Entry {
+        std::string name;
+        FileId file;
+
+        auto fields() { return std::tie(name, file); }
+    };
+
+    FileId folder;
+    /// A removal may outlast a power cut while the link in the stash does not.
+    bool may_lose_links = false;
+    std::vector<Entry> entries;
+
+    auto fields() { return std::tie(folder, may_lose_links, entries); }
+};
+
 /// Of the blocks below `reach` that are not `left_out`. The job may then change one block of each
 /// group before its record is durable; parity.hpp has the idea.
 struct Parity {
@@ -134,7 +152,8 @@ struct Lease {
     auto fields() { return std::tie(wall_ns); }
 };
 
-/// No record before this one is missing, so the listings and parities there have done their work.
+/// No record before this one is missing, so the listings, rosters and parities there have done
+/// their work.
 struct Complete {
     /// A rollback has begun, and may have changed the files' times.
     bool is_rollback = false;
@@ -155,7 +174,7 @@ struct StandIn {
 using Record =
     std::variant<record::Segment, record::Place, record::Name, record::Time, record::Size,
                  record::Bytes, record::Attributes, record::Recipe, record::Listing, record::Lease,
-                 record::Complete, record::StandIn, record::Changed, record::Parity>;
+                 record::Complete, record::StandIn, record::Changed, record::Parity, record::Roster>;
 
 std::string encode_record(const Record& record);
 /// Throws unless it is sound.

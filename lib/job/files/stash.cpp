@@ -102,7 +102,7 @@ bool Stash::take_folder(const std::string& path, const Look& folder) {
     return true;
 }
 
-bool Stash::keep(const std::string& path, const Look& file, bool is_durable, bool may_copy) {
+bool Stash::keep(const std::string& path, const Look& file, bool must_sync, bool may_copy) {
     if (const auto known = kept_.find(file.id); known != kept_.end()) {
         known->second.segment = log_.state().segment;
         return true;
@@ -115,7 +115,7 @@ bool Stash::keep(const std::string& path, const Look& file, bool is_durable, boo
     bytes_ += bytes;
     if (struct statvfs space{}; bytes_ >= MiB && ::statvfs(link.c_str(), &space) == 0)
         is_crowding_ |= space.f_blocks != 0 && bytes_ > space.f_bavail * space.f_frsize / 2;
-    if (is_durable)
+    if (must_sync)
         sync_folder(folder_of(link));
     return true;
 }

@@ -20,9 +20,9 @@ public:
 
     explicit Stash(UndoLog& log) : log_(log) {}
 
-    /// Durably, unless `is_durable` is false. Returns false if it should be copied instead, which
+    /// Durably if it `must_sync`. Returns false if it should be copied instead, which
     /// is never by choice unless `may_copy`: a copy has another inode number.
-    bool keep(const std::string& path, const Look& file, bool is_durable, bool may_copy);
+    bool keep(const std::string& path, const Look& file, bool must_sync, bool may_copy);
     /// Moves an empty folder here, since none can be linked. Returns false if it has stayed.
     bool take_folder(const std::string& path, const Look& folder);
     /// The job's call has failed.

@@ -2,6 +2,7 @@
 // How a rollback decides what to do, or refuses. rollback.cpp has the rest of the class.
 #include "job/files/parity.hpp"
 #include "job/files/rollback.hpp"
+#include "job/files/roster.hpp"
 #include "job/files/rotation.hpp"
 #include "support/text.hpp"
 
@@ -29,6 +30,8 @@ Rollback::Rollback(const JobState& job, const Image& image, UndoLog& log,
     read_log();
     try {
         finder_.search();
+        for (const std::string& path : find_unrecorded_removals(past_, finder_, log_))
+            object(path, "has been removed");
         names_.find_strays();
         recover_lost_blocks();
         gather(job);

@@ -70,6 +70,14 @@ FileWorkload unpacking() {
         .before_each = "{ test ! -e tree || mv tree \"$(mktemp -d -p .)\"; } && mkdir tree"};
 }
 
+FileWorkload removing() {
+    return {.name = "rm",
+            .description = "rm -r removes what tar unpacks",
+            .command = "rm -r doomed",
+            .once = unpacking().once,
+            .before_each = "mkdir -p doomed && tar -xf files.tar -C doomed"};
+}
+
 FileWorkload renaming() {
     return {.name = "rename",
             .description =
@@ -93,7 +101,8 @@ std::vector<FileWorkload> file_workloads() {
             updating("sqlite-small-j", "delete", 64),
             updating("sqlite-small-w", "wal", 64),
             unpacking(),
-            renaming()};
+            renaming(),
+            removing()};
 }
 
 }  // namespace pecos::bench
