@@ -54,16 +54,15 @@ if set(os.listdir('many')) != {*map(str, range(count)), 'older'}: os._exit(3)
 /// It takes away old files, by turns with and without putting another in their place.
 constexpr const char* remover = R"(
 import os, sys, time
-names = [f'many/{i}' for i in range(3000)]
-def put(name, text): f = open(name, 'w'); f.write(text); f.close()
+names = [f'many/{i}' for i in range(1000)]
 while not os.path.exists('stop'):
-    for name in names: put(name, 'old')
-    time.sleep(0.5)
+    for name in names: os.symlink('old', 'many/next'); os.rename('many/next', name)
+    time.sleep(0.4)
     for i, name in enumerate(names):
-        if not os.path.exists(name) or open(name).read() != 'old': os._exit(3)
+        if not os.path.islink(name) or os.readlink(name) != 'old': os._exit(3)
         if i % 2: os.unlink(name)
-        else: put('many/next', 'new'); os.rename('many/next', name)
-        print('on', file=sys.stderr)
+        else: os.symlink('new', 'many/next'); os.rename('many/next', name)
+        print('on', file=sys.stderr); time.sleep(0.001)
 )";
 
 class LostTail : public ::testing::TestWithParam<std::pair<const char*, const char*>> {
