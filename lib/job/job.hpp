@@ -23,6 +23,8 @@ struct JobOptions {
     std::optional<std::chrono::nanoseconds> epoch;
     bool fresh = false;
     bool hold_output = false;
+    /// Compares all of the job's memory with the image at each cut.
+    bool verify = false;
     InputMode input = InputMode::detect;
     /// Each takes a last cut and ends this run.
     std::vector<int> preempt_signals;

@@ -16,6 +16,7 @@ inline constexpr std::uint64_t page_is_file = 1 << 2;
 inline constexpr std::uint64_t page_is_present = 1 << 3;
 inline constexpr std::uint64_t page_is_swapped = 1 << 4;
 inline constexpr std::uint64_t page_is_zero_page = 1 << 5;
+inline constexpr std::uint64_t page_is_guard = 1 << 8;
 
 inline constexpr std::uint64_t protect_matching = 1 << 0;
 inline constexpr std::uint64_t require_async = 1 << 1;

@@ -13,7 +13,7 @@ public:
 
     StateRun(JobRig& rig, const std::string& program, Way way) : rig_(rig), way_(way) {
         const char* prefix = way == Way::bare      ? ""
-                             : way == Way::guarded ? "pecos run --name job --epoch 2ms --"
+                             : way == Way::guarded ? "pecos run --name job --epoch 2ms --verify --"
                                                    : "pecos run --name job --epoch 1h --";
         begin(fmt::format("{} job-state {}", prefix, program));
     }
@@ -31,7 +31,7 @@ public:
                 return "restarted";
             token = step.token;
             if (step.word == "passed")
-                return launch_->finish() == "exit 0" && !launch_->said("FAILED") ? "passed"
+                return launch_->finish() == "exit 0" && !has_complaint() ? "passed"
                                                                                  : "failed";
             const std::string release = "step-" + step.number;
             if (way_ != Way::bare && await_new_cut(may_refuse) && step.word == "crash")
@@ -47,6 +47,8 @@ public:
     }
 
 private:
+    bool has_complaint() { return launch_->said("FAILED") || launch_->said("is wrong in"); }
+
     void begin(const std::string& command) {
         launch_ = rig_.start(command);
         lines_read_ = 0;
@@ -77,10 +79,10 @@ private:
     void crash_twice(const std::string& release) {
         for (const bool last : {false, true}) {
             launch_->crash();
-            EXPECT_THAT(launch_->err(), Not(HasSubstr("FAILED")));
+            EXPECT_FALSE(has_complaint()) << launch_->err();
             if (last)
                 rig_.write(release);
-            begin(resume_job);
+            begin(resume_job + (way_ == Way::guarded ? "--verify" : ""));
             if (!last)
                 await_new_cut(false);
         }
@@ -152,6 +154,20 @@ TEST(RestartControl, IsToldFromAResume) {
     expect_outcome(rig, "pipe_contents", StateRun::Way::first_cut_only, "restarted");
 }
 
+TEST(VerifyControl, AChangeThatNoTrackingSeesIsNamed) {
+    JobRig rig;
+    const auto job = rig.start(run_job + "--verify -- job-state lend_a_memfd");
+    job->await_text("cut 1");
+    rig.await_cut(*job);
+    // From outside, and so with no call that pecos hears of. Reading first keeps the file's times.
+    rig.check(fmt::format(R"(python3 -c 'import mmap, os, sys
+child = lambda pid: open(f"/proc/{{pid}}/task/{{pid}}/children").read().split()
+job, = [p for init in child({}) for p in [init] + child(init) if os.path.exists(f"/proc/{{p}}/fd/77")]
+m = mmap.mmap(os.open(f"/proc/{{job}}/fd/77", os.O_RDWR), 0); m[5] = m[4] + 1')", rig.job().supervisor_pid));
+    job->await_text("is wrong in \"/memfd:lent\" at byte 5");
+    job->crash();
+}
+
 TEST_P(UnrestorableState, IsReportedAndTheJobRunsOn) {
     JobRig rig(User::ordinary);
     auto job = rig.start(run_job + "-- job-state " + GetParam());
@@ -215,7 +231,7 @@ INSTANTIATE_TEST_SUITE_P(All, StateControl, all_with_a_control(), program_name);
 INSTANTIATE_TEST_SUITE_P(Memory, ComparedState,
                          ::testing::Values("discarded_pages", "mappings_trade_places",
                                            "overwritten_with_zeros", "private_file_mapping",
-                                           "sparse_reservations", "remapping"),
+                                           "sparse_reservations", "remapping", "guard_pages"),
                          program_name);
 
 }  // namespace

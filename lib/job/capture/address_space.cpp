@@ -7,6 +7,8 @@
 #include <sys/syscall.h>
 #include <unistd.h>
 
+#include "job/capture/area_scan.hpp"
+#include "job/capture/comparison.hpp"
 #include "job/capture/machine.hpp"
 #include "job/capture/shared_pages.hpp"
 #include "support/text.hpp"
@@ -53,13 +55,17 @@ void refuse_unrestorable_mapping(const MapsLine& mapping) {
 }
 
 std::uint32_t marks_in(std::string_view flags) {
-    constexpr std::array<std::pair<std::string_view, std::uint32_t>, 6> known{
+    constexpr std::array<std::pair<std::string_view, std::uint32_t>, 10> known{
         {{" gd", MappingState::grows_down},
          {" dc", MappingState::not_forked},
          {" wf", MappingState::wiped_on_fork},
          {" hg", MappingState::huge_pages},
          {" nh", MappingState::no_huge_pages},
-         {" lo", MappingState::locked}}};
+         {" lo", MappingState::locked},
+         {" dp", MappingState::droppable},
+         {" dd", MappingState::not_dumped},
+         {" mg", MappingState::mergeable},
+         {" sl", MappingState::sealed}}};
     std::uint32_t marks = 0;
     for (const auto& [word, mark] : known)
         marks |= flags.find(word) == flags.npos ? 0 : mark;
@@ -139,7 +145,15 @@ void AddressSpace::read_marks(const Tracee& thread, const Lineage& lineage) {
     markings_ = lineage.markings;
 }
 
-void AddressSpace::describe(Waiter& waiter, Task& task, const Stub& stub, const Lineage& lineage,
+void AddressSpace::read_guards(const Tracee& thread, Lineage& lineage) {
+    std::vector<Range> suspects;
+    for (const MapsLine& mapping : mappings_)
+        std::ranges::copy(lineage.guarded.within(mapping.range), std::back_inserter(suspects));
+    guards_ = find_guards(thread, suspects);
+    lineage.guarded = RangeSet(guards_);
+}
+
+void AddressSpace::describe(Waiter& waiter, Task& task, const Stub& stub, Lineage& lineage,
                             JobFiles& files, ProcessState& process) {
     const Tracee& thread = task.thread;
     if (auxiliary_vector_.empty()) {
@@ -152,6 +166,8 @@ void AddressSpace::describe(Waiter& waiter, Task& task, const Stub& stub, const 
     process.auxiliary_vector = auxiliary_vector_;
     process.memory = object_;
     read_marks(thread, lineage);
+    read_guards(thread, lineage);
+    process.guards = guards_;
 
     areas_.clear();
     Area* heap_end = nullptr;
@@ -179,7 +195,7 @@ void AddressSpace::describe(Waiter& waiter, Task& task, const Stub& stub, const 
             });
             mapping.offset = line.offset;
         }
-        if (!line.shared)
+        if (!line.shared && (mapping.marks & MappingState::droppable) == 0)
             areas_.push_back({line.range, !mapping.file, false, was_moved_to(line.range, lineage)});
         if (line.name == "[heap]")
             heap_end = &areas_.back();
@@ -222,6 +238,7 @@ void AddressSpace::prepare_tracking(Waiter& waiter, Task& task, const Stub& stub
 std::uint64_t AddressSpace::stage(const Tracee& thread, std::vector<Range> blanks,
                                   std::span<const std::uint64_t> unchanged, Staging& staging) {
     PageChanges changes = tracker_->collect(thread, areas_, unchanged, staging.crew());
+    changes.leave_out(guards_);
     if (std::exchange(is_in_image_, false))
         changes.written.clear();
     // What was stored as zeros may matter again, without having been written.
@@ -241,6 +258,18 @@ std::uint64_t AddressSpace::stage(const Tracee& thread, std::vector<Range> blank
         staging.drop(object_, range);
     staging.copy(object_, thread, changes.written, blanks);
     return changes.faults;
+}
+
+std::optional<std::uint64_t> AddressSpace::compare(const Tracee& thread, const Image& image,
+                                                   Crew& crew) {
+    if (!census_)
+        census_ = track_by_pagemap(false);
+    PageChanges own = census_->collect(thread, areas_, {}, crew);
+    own.leave_out(guards_);
+    RangeSet pages;
+    for (const PageRun& run : own.written)
+        pages.add(run.range);
+    return first_difference_in(image, object_, pages, [&](std::uint64_t at, std::span<std::byte> bytes) { thread.read(at, bytes); }, last_blanks_);
 }
 
 void AddressSpace::forget() {

@@ -18,12 +18,15 @@ public:
 
     /// In each cut these come in this order, with `task` any held thread of the process.
     Stub read_mappings(Waiter& waiter, Task& task);
-    void describe(Waiter& waiter, Task& task, const Stub& stub, const Lineage& lineage,
+    void describe(Waiter& waiter, Task& task, const Stub& stub, Lineage& lineage,
                   JobFiles& files, ProcessState& process);
     void prepare_tracking(Waiter& waiter, Task& task, const Stub& stub, Tracking tracking);
     /// Returns how many faults the tracking has cost since the last cut.
     std::uint64_t stage(const Tracee& thread, std::vector<Range> blanks,
                         std::span<const std::uint64_t> unchanged, Staging& staging);
+
+    /// After a cut, with the process still held: the first address at which the image is wrong.
+    [[nodiscard]] std::optional<std::uint64_t> compare(const Tracee& thread, const Image& image, Crew& crew);
 
     /// Between cuts. As in WriteTracker.
     void note_placed(const Tracee& thread, Range range) {
@@ -35,6 +38,7 @@ public:
 
 private:
     void read_marks(const Tracee& thread, const Lineage& lineage);
+    void read_guards(const Tracee& thread, Lineage& lineage);
 
     ObjectId object_;
     bool is_in_image_;
@@ -47,7 +51,9 @@ private:
     std::vector<std::pair<Range, std::uint32_t>> marks_;
     std::uint64_t markings_ = 0;
     std::unique_ptr<WriteTracker> tracker_;
-    std::vector<Range> last_blanks_;
+    /// For compare(). It is kept since it learns where a vast mapping has pages.
+    std::unique_ptr<WriteTracker> census_;
+    std::vector<Range> last_blanks_, guards_;
 };
 
 }  // namespace pecos::job

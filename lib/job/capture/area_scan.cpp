@@ -106,4 +106,20 @@ std::vector<FoundRun> scan_area(const FileDescriptor& pagemap, const Area& area,
     return std::move(slices[0]);
 }
 
+std::vector<Range> find_guards(const Tracee& thread, const std::vector<Range>& suspects) {
+    if (suspects.empty())
+        return {};
+    const auto pagemap = FileDescriptor::open(proc_path(thread.tid(), "pagemap"), O_RDONLY);
+    PagemapScan request{.all_of = region::page_is_guard, .returned = region::page_is_guard};
+    if (::ioctl(pagemap.get(), region::pagemap_scan, &request) < 0 && errno == EINVAL)
+        refuse("it has guard pages, which this kernel cannot list");
+    std::vector<FoundRun> runs;
+    for (const Range range : suspects)
+        walk(pagemap, range, request, runs);
+    std::vector<Range> guards(runs.size());
+    std::ranges::transform(runs, guards.begin(),
+                           [](const FoundRun& run) { return Range{run.start, run.end}; });
+    return guards;
+}
+
 }  // namespace pecos::job

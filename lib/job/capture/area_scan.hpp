@@ -10,4 +10,7 @@ namespace pecos::job {
 std::vector<region::FoundRun> scan_area(const FileDescriptor& pagemap, const Area& area,
                                         Crew& crew);
 
+/// Those of MADV_GUARD_INSTALL among the `suspects`, in rising order.
+std::vector<Range> find_guards(const Tracee& thread, const std::vector<Range>& suspects);
+
 }  // namespace pecos::job

@@ -75,6 +75,7 @@ void Capturer::take_over(const JobState& job, const std::map<int, pid_t>& machin
         }
         Lineage& lineage = tracer_.processes().at(machine_ids.at(process.id));
         lineage.protection_keys = process.protection_keys;
+        lineage.guarded = RangeSet(process.guards);
         lineage.markings =
             std::ranges::any_of(process.mappings,
                                 [](const MappingState& mapping) {
@@ -244,6 +245,18 @@ std::uint64_t Capturer::stage(const JobState& job) {
     for (auto& [pid, member] : members_)
         static_cast<void>(member.tasks[0]->thread.blocked_signals());
     return faults;
+}
+
+std::optional<std::string> Capturer::first_difference(const Image& image) {
+    for (const auto& [pid, member] : members_) {
+        const Tracee& thread = member.tasks[0]->thread;
+        const auto address = member.space->compare(thread, image, staging_.crew());
+        // As in stage().
+        static_cast<void>(thread.blocked_signals());
+        if (address)
+            return fmt::format("the memory of {} at {:#x}", quote(TaskStat::read(pid).name()), *address);
+    }
+    return files_.in_memory.first_difference(image);
 }
 
 void Capturer::forget() {

@@ -30,6 +30,8 @@ public:
     /// Stages the pages, and returns how many faults it took to find them. If it throws, or they do
     /// not reach the image, forget() must follow.
     std::uint64_t stage(const JobState& job);
+    /// Once the cut is persisted, with the job still held: names a byte that the image has wrong.
+    std::optional<std::string> first_difference(const Image& image);
     /// The next cut takes every page.
     void forget();
     void note_unchanged(std::map<ObjectId, std::vector<std::uint64_t>> pages) {

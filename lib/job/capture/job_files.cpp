@@ -84,6 +84,8 @@ FileRef JobFiles::use(FileKey& key, dev_t device, Inventory::Access access, bool
         const SharedFile place = open(key.path, deleted);
         return place ? std::make_shared<FileDescriptor>(open_to_read(*place)) : nullptr;
     });
+    if (inventory.was_mapped(key.inode))
+        in_memory.distrust(key);
     if (const SharedFile file = in_memory.find(key);
         deleted && access >= Inventory::Access::appended &&
         (file ? file->status().st_nlink > tracker_.own_links_to(*file)

@@ -4,6 +4,8 @@
 #include <fcntl.h>
 #include <unistd.h>
 
+#include "job/capture/comparison.hpp"
+#include "support/text.hpp"
 #include "support/units.hpp"
 
 namespace pecos::job {
@@ -125,22 +127,20 @@ void MemoryFiles::stage_from_file(Entry& entry, Staging& staging) {
 }
 
 void MemoryFiles::stage_from_windows(Entry& entry, Staging& staging) {
+    RangeSet done;
+    // What no one could change stays, though it may have gone out of sight.
     if (!entry.shared && !entry.was_shared && entry.staged)
-        return;
-    std::ranges::stable_sort(entry.windows, {},
-                             [](const Window& window) { return window.run.range.start; });
-    std::uint64_t done = 0;
-    for (const Window& window : entry.windows) {
-        const Range whole = window.run.range;
-        if (whole.end <= done)
-            continue;
-        const std::uint64_t start = std::max(done, whole.start);
-        const PageRun rest{window.run.address + (start - whole.start), {start, whole.end}};
-        staging.drop(entry.state.object, {done, start});
-        staging.copy(entry.state.object, window.thread, {&rest, 1});
-        done = whole.end;
+        done = entry.seen;
+    for (const auto& [thread, run] : entry.windows) {
+        for (const Range part : done.gaps_in(run.range)) {
+            const PageRun rest{run.address + (part.start - run.range.start), part};
+            staging.copy(entry.state.object, thread, {&rest, 1});
+        }
+        done.add(run.range);
     }
-    staging.drop(entry.state.object, {done, everything.end});
+    for (const Range unseen : done.gaps_in(everything))
+        staging.drop(entry.state.object, unseen);
+    entry.seen = std::move(done);
     entry.staged.emplace();
 }
 
@@ -149,6 +149,29 @@ void MemoryFiles::stage(Staging& staging) {
         (entry.file ? stage_from_file : stage_from_windows)(entry, staging);
         entry.was_shared = entry.shared;
     }
+}
+
+std::optional<std::string> MemoryFiles::first_difference(const Image& image) const {
+    for (const auto& [key, entry] : entries_) {
+        const MemoryFile& state = entry.state;
+        std::optional<std::uint64_t> offset;
+        if (const SharedFile& file = entry.file)
+            offset = first_difference_in(image, state.object, RangeSet(data_in(*file, {0, state.size})),
+                                      [&](std::uint64_t at, std::span<std::byte> bytes) {
+                                          read_or_zeros(*file, at, bytes);
+                                      });
+        for (const Window& window : entry.windows) {
+            const PageRun& run = window.run;
+            if (!offset)
+                offset = first_difference_within(image, state.object, run.range,
+                                      [&](std::uint64_t at, std::span<std::byte> bytes) {
+                                          window.thread.read(run.address + (at - run.range.start), bytes);
+                                      });
+        }
+        if (offset)
+            return fmt::format("{} at byte {}", quote(state.name), *offset);
+    }
+    return std::nullopt;
 }
 
 void MemoryFiles::forget() {

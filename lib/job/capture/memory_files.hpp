@@ -21,8 +21,12 @@ public:
     void add_mapping(const FileKey& key, const Tracee& thread, const MapsLine& mapping,
                      const std::function<std::vector<Range>()>& parts);
 
+    /// It has been mapped since the last cut, and stores do not move a file's times.
+    void distrust(const FileKey& key) { entries_.at(key).staged.reset(); }
+
     std::vector<MemoryFile> finish_cut(Staging& staging);
     void stage(Staging& staging);
+    [[nodiscard]] std::optional<std::string> first_difference(const Image& image) const;
     /// The image has lost what was staged.
     void forget();
 
@@ -37,6 +41,8 @@ private:
         dev_t device = 0;
         /// As it was when it was last staged, if that look can be trusted.
         std::optional<FileFacts> staged;
+        /// Of one that can be reached only through mappings, what the image has.
+        RangeSet seen;
         /// Whether anyone could write to it through a mapping, at the last cut.
         bool was_shared = false;
         /// In this cut.

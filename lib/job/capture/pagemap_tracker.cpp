@@ -13,6 +13,10 @@ public:
 
     PageChanges collect(const Tracee& thread, std::span<const Area> areas,
                         std::span<const std::uint64_t> /*unchanged*/, Crew& /*crew*/) override {
+        return read_all(thread, areas);
+    }
+
+    PageChanges read_all(const Tracee& thread, std::span<const Area> areas) {
         const auto pagemap = FileDescriptor::open(proc_path(thread.tid(), "pagemap"), O_RDONLY);
         const bool any_vast = std::ranges::any_of(areas, is_vast);
         const auto owned = any_vast ? count_own_pages(thread) : PageCounts{};
@@ -117,6 +121,14 @@ private:
 
 std::unique_ptr<WriteTracker> track_by_pagemap(bool soft_dirty) {
     return std::make_unique<PagemapTracker>(soft_dirty);
+}
+
+RangeSet own_pages_of(const Tracee& thread, Range mapping) {
+    const Area area{mapping};
+    RangeSet pages;
+    for (const PageRun& run : PagemapTracker(false).read_all(thread, {&area, 1}).written)
+        pages.add(run.range);
+    return pages;
 }
 
 }  // namespace pecos::job

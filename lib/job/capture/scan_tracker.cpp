@@ -40,13 +40,16 @@ public:
     /// and mremap() fails across two.
     void note_placed(const Tracee& thread, Range range) override {
         range.end += -range.end % page_size;
-        if (!is_tracked(range.start - page_size) && !is_tracked(range.end))
+        const std::optional<bool> below = is_tracked(range.start - page_size),
+                                  above = is_tracked(range.end);
+        if (below != true && above != true)
             return;
         // If it has joined an untracked one instead, tracking it would split that.
-        if (std::ranges::any_of(maps_of(thread.tid()), [&](const MapsLine& line) {
-                return line.range.start == range.start && line.range.end == range.end &&
-                       line.name.empty();
-            }))
+        const auto is_itself = [&](const MapsLine& line) {
+            return line.range.start == range.start && line.range.end == range.end;
+        };
+        if ((below != false && above != false) ||
+            std::ranges::any_of(maps_of(thread.tid()), is_itself))
             begin_tracking({range, true});
     }
 
@@ -106,13 +109,26 @@ private:
 
         // Tracking slows the faults on a file, so it waits until there is something to track.
         if (untracked && (area.anonymous || !to_protect.empty()))
-            begin_tracking(area);
+            return protect_anew(to_protect, begin_tracking(area));
         for (const Range range : to_protect) {
             PagemapScan request{.flags = protect_matching,
                                 .start = range.start,
                                 .end = range.end,
                                 .all_of = page_is_written};
             checked(::ioctl(pagemap_.get(), pagemap_scan, &request), "protect the job's pages");
+        }
+    }
+
+    /// A mapping that mremap() has taken out of tracking keeps the marks on its pages, while writes
+    /// make them writable. A scan would pass over those as protected.
+    void protect_anew(std::span<const Range> ranges, Range tracked) const {
+        for (const Range range : ranges) {
+            const std::uint64_t end = std::min(range.end, tracked.end);
+            uffdio_writeprotect request{{range.start, end - range.start},
+                                        UFFDIO_WRITEPROTECT_MODE_WP};
+            if (range.start < end)
+                checked(::ioctl(faults_.get(), UFFDIO_WRITEPROTECT, &request),
+                        "protect the job's pages");
         }
     }
 
@@ -127,25 +143,27 @@ private:
         return level >= hot;
     }
 
-    [[nodiscard]] bool is_tracked(std::uint64_t page) const {
+    /// Nothing if it is not mapped.
+    [[nodiscard]] std::optional<bool> is_tracked(std::uint64_t page) const {
         FoundRun run{};
         PagemapScan request{.start = page,
                             .end = page + page_size,
                             .runs = reinterpret_cast<std::uintptr_t>(&run),
                             .most_runs = 1,
-                            .all_of = page_is_tracked,
                             .returned = page_is_tracked};
-        return ::ioctl(pagemap_.get(), pagemap_scan, &request) == 1;
+        return ::ioctl(pagemap_.get(), pagemap_scan, &request) == 1
+                   ? std::optional(run.categories != 0)
+                   : std::nullopt;
     }
 
-    /// If this fails, all the area's pages go on counting as written.
-    void begin_tracking(const Area& area) const {
+    /// Returns what is tracked now. The rest of the area goes on counting as written.
+    Range begin_tracking(const Area& area) const {
         // The heap's last page stays out, so that brk() extends that mapping. It cannot extend a
         // tracked one, and a growing heap would come to have thousands.
         const std::uint64_t size = area.range.size() - (area.ends_heap ? page_size : 0);
         uffdio_register added{{area.range.start, size}, UFFDIO_REGISTER_MODE_WP, 0};
-        if (size != 0)
-            ::ioctl(faults_.get(), UFFDIO_REGISTER, &added);
+        const bool is_added = size != 0 && ::ioctl(faults_.get(), UFFDIO_REGISTER, &added) == 0;
+        return {area.range.start, area.range.start + (is_added ? size : 0)};
     }
 
     FileDescriptor faults_;

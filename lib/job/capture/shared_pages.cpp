@@ -3,6 +3,7 @@
 
 #include <sys/syscall.h>
 
+#include "job/capture/write_tracker.hpp"
 #include "support/units.hpp"
 
 namespace pecos::job {
@@ -60,7 +61,9 @@ std::vector<Range> parts_in_use(Waiter& waiter, Task& task, const Stub& stub,
         postpone(
             "it has a shared mapping of over {} that is partly on disk, which only root can save",
             format_size(largest_to_read));
-    return {mapping.range};
+    if (mapping.shared)
+        return {mapping.range};
+    return own_pages_of(task.thread, mapping.range).gaps_in(mapping.range);
 }
 
 }  // namespace pecos::job

@@ -37,6 +37,17 @@ void PageChanges::add_absent(Range range) {
         absent.push_back(range);
 }
 
+void PageChanges::leave_out(const std::vector<Range>& guards) {
+    if (guards.empty())
+        return;
+    const RangeSet left_out(guards);
+    for (const PageRun& run : std::exchange(written, {})) {
+        for (const Range part : left_out.gaps_in(run.range))
+            written.push_back({part.start, part, run.zeros_by_default});
+    }
+    absent.insert(absent.end(), guards.begin(), guards.end());
+}
+
 Tracking available_tracking() {
     if (!region::tracking_by_faults_is_allowed())
         return Tracking::compare;

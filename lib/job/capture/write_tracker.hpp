@@ -4,6 +4,7 @@
 #include <memory>
 
 #include "job/capture/staging.hpp"
+#include "job/files/range_set.hpp"
 
 namespace pecos::job {
 
@@ -18,7 +19,7 @@ struct Area {
 };
 
 struct PageChanges {
-    /// Both in rising order.
+    /// In rising order.
     std::vector<PageRun> written;
     /// Where the process has no page of its own, whether or not it had one.
     std::vector<Range> absent;
@@ -27,6 +28,8 @@ struct PageChanges {
 
     void add_written(const Area& area, Range range);
     void add_absent(Range range);
+    /// Guard pages look as if they had been swapped out.
+    void leave_out(const std::vector<Range>& guards);
 };
 
 /// Finds the private pages that one address space has changed. The first time, that is all of them.
@@ -39,7 +42,7 @@ public:
     /// While the process is held. `unchanged` are those of the last call that had not changed.
     virtual PageChanges collect(const Tracee& thread, std::span<const Area> areas,
                                 std::span<const std::uint64_t> unchanged, Crew& crew) = 0;
-    /// The thread has just mapped anonymous memory there, and waits.
+    /// The thread has just mapped private, anonymous memory there, and waits.
     virtual void note_placed(const Tracee& /*thread*/, Range /*range*/) {}
 };
 
@@ -52,5 +55,8 @@ Tracking available_tracking();
 std::unique_ptr<WriteTracker> track_by_scanning(const Tracee& thread, FileDescriptor faults);
 /// Without soft-dirty bits, every page counts as written.
 std::unique_ptr<WriteTracker> track_by_pagemap(bool soft_dirty);
+
+/// All that are not a file's, whether or not they have been written.
+RangeSet own_pages_of(const Tracee& thread, Range mapping);
 
 }  // namespace pecos::job

@@ -310,6 +310,7 @@ void Change::map(Reached at, Range range, bool is_writable) {
     if (!at.file || (::fcntl(at.file.get(), F_GETFL) & O_ACCMODE) != O_RDWR)
         return;
     parts_.inventory.hold(at.file);
+    parts_.inventory.note_mapped(at.look().id.inode);
     if (is_writable)
         overwrite(std::move(at), range);
     else if (is_old(regular_at(at)))

@@ -326,6 +326,7 @@ void Inventory::finish_cut(JobState& job, Staging& staging, SyncList& to_sync) {
         return !open_.contains(known.first) && (is_full || known.second.is_changed_by_job);
     });
     held_.clear();
+    mapped_.clear();
     is_distrusted_ = false;
 }
 

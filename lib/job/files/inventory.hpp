@@ -57,6 +57,9 @@ public:
     /// Until the next cut. If the job has only a mapping of it by then, and it has no name, an
     /// ordinary user could reach no more of it than is mapped.
     void hold(const FileDescriptor& file);
+    /// The job is about to map it so that it could store to it.
+    void note_mapped(ino_t inode) { mapped_.insert(inode); }
+    [[nodiscard]] bool was_mapped(ino_t inode) const { return mapped_.contains(inode); }
     [[nodiscard]] bool was_open(const FileId& file) const { return open_.contains(file); }
     /// The job has changed files in ways that we did not see.
     void distrust() { is_distrusted_ = true; }
@@ -115,7 +118,7 @@ private:
     /// Also those that may come into use again, such as a compiler.
     std::map<FileId, Known> known_;
     std::set<FileId> open_;
-    std::set<ino_t> new_outputs_;
+    std::set<ino_t> new_outputs_, mapped_;
     std::set<FileKey> outputs_;
     bool is_distrusted_ = false;
 };

@@ -55,6 +55,8 @@ void check_process(const JobState& job, const ProcessState& process, std::set<in
         if (mapping.file)
             check_file_ref(job, *mapping.file);
     }
+    for (const Range guard : process.guards)
+        require(guard.start < guard.end && (guard.start | guard.end) % page_size == 0);
     int last = -1;
     for (const DescriptorState& descriptor : process.descriptors) {
         require(descriptor.number > last && descriptor.number < INT_MAX &&

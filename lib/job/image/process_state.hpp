@@ -115,6 +115,11 @@ struct MappingState {
         locked = 64,
         /// Shared and read-only, but of a file that was open for writing.
         may_be_written = 128,
+        /// The kernel may empty it at any time, and a resume does.
+        droppable = 1 << 12,
+        not_dumped = 1 << 13,
+        mergeable = 1 << 14,
+        sealed = 1 << 15,
     };
     /// The four bits of `marks` from here up are its protection key.
     static constexpr int key_shift = 8;
@@ -185,13 +190,15 @@ struct ProcessState {
     std::uint32_t memory_barriers = 0;
     /// A bit for each that is allocated.
     std::uint32_t protection_keys = 0;
+    /// The pages that MADV_GUARD_INSTALL has closed.
+    std::vector<Range> guards;
 
     auto fields() {
         return std::tie(id, parent, group, session, exit_signal, exit_status, name, threads,
                         stopped, stop_is_news, memory, mappings, layout, auxiliary_vector, program,
                         descriptors, directory, umask, limits, actions, pending_signals,
                         interval_timers, posix_timers, dumpable, subreaper, huge_pages_off,
-                        permitted_registers, memory_barriers, protection_keys);
+                        permitted_registers, memory_barriers, protection_keys, guards);
     }
 };
 

@@ -8,6 +8,7 @@
 
 #include "job/capture/extended_registers.hpp"
 #include "job/restore/process_steps.hpp"
+#include "job/trace/filter.hpp"
 
 namespace pecos::job {
 namespace {
@@ -68,7 +69,7 @@ void map_again(Puppet& main, const MappingState& mapping, int protection,
     const auto has = [&](MappingState::Mark mark) { return (mapping.marks & mark) != 0; };
     const std::uint64_t size = mapping.end - mapping.start;
     const int flags = MAP_FIXED_NOREPLACE | MAP_NORESERVE | (mapping.file ? 0 : MAP_ANONYMOUS) |
-                      (has(MappingState::shared) ? MAP_SHARED : MAP_PRIVATE) |
+                      (has(MappingState::shared) ? MAP_SHARED : has(MappingState::droppable) ? map_droppable : MAP_PRIVATE) |
                       (has(MappingState::grows_down) ? MAP_GROWSDOWN : 0);
     main.call(fmt::format("map memory at {:#x}", mapping.start), SYS_mmap, mapping.start, size,
               protection, flags,
@@ -77,7 +78,9 @@ void map_again(Puppet& main, const MappingState& mapping, int protection,
     for (const auto& [mark, advice] : {std::pair(MappingState::not_forked, MADV_DONTFORK),
                                        {MappingState::wiped_on_fork, MADV_WIPEONFORK},
                                        {MappingState::huge_pages, MADV_HUGEPAGE},
-                                       {MappingState::no_huge_pages, MADV_NOHUGEPAGE}}) {
+                                       {MappingState::no_huge_pages, MADV_NOHUGEPAGE},
+ {MappingState::not_dumped, MADV_DONTDUMP},
+ {MappingState::mergeable, MADV_MERGEABLE}}) {
         if (has(mark))
             main.post(SYS_madvise, mapping.start, size, advice);
     }
@@ -117,6 +120,9 @@ void restore_memory(Puppet& main, const ProcessState& process, const Image& imag
         main.thread().write(address, bytes);
     });
 
+    // Before anything is locked or sealed.
+    for (const Range guard : process.guards)
+        main.call("install guard pages", SYS_madvise, guard.start, guard.size(), madv_guard_install);
     for (const auto& [mapping, protection] : mapped) {
         const std::uint64_t size = mapping->end - mapping->start;
         const std::uint32_t key = mapping->marks >> MappingState::key_shift & 15;
@@ -128,6 +134,8 @@ void restore_memory(Puppet& main, const ProcessState& process, const Image& imag
         if ((mapping->marks & MappingState::locked) != 0)
             main.call("lock memory (see: ulimit -l)", SYS_mlock2, mapping->start, size,
                       MLOCK_ONFAULT);
+        if ((mapping->marks & MappingState::sealed) != 0)
+            main.call("seal memory", sys_mseal, mapping->start, size, 0);
     }
     for (std::uint32_t rest = process.memory_barriers; rest != 0; rest &= rest - 1)
         main.call("register for memory barriers", SYS_membarrier, rest & -rest);

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: MIT
 #include "job/run/committer.hpp"
 
+#include <poll.h>
 #include <sched.h>
 #include <sys/eventfd.h>
 #include <unistd.h>
@@ -37,6 +38,13 @@ void Committer::start(Cut cut) {
     }
     busy_ = true;
     wake_.notify_one();
+}
+
+bool Committer::await() {
+    pollfd done{done_.get(), POLLIN, 0};
+    TEMP_FAILURE_RETRY(::poll(&done, 1, -1));
+    const std::lock_guard lock(mutex_);
+    return !result_->error;
 }
 
 Committer::Result Committer::finish() {

@@ -37,6 +37,8 @@ public:
     [[nodiscard]] bool is_busy() const { return busy_; }
     /// Gives POLLIN when finish() will not wait.
     [[nodiscard]] int descriptor() const { return done_.get(); }
+    /// Waits, and says whether the cut has been persisted. finish() must still follow.
+    bool await();
     Result finish();
 
     /// Between cuts: stores a changed summary.

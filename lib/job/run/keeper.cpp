@@ -149,14 +149,34 @@ std::optional<Error> Keeper::begin_cut(bool forced, bool releases) {
         failure.emplace(ErrorKind::failed, error.what());
     }
     pause.end = Clock::now();
-    if (releases)
+    const bool verifies = cut && parts_.verifies;
+    if (releases && !verifies)
         parts_.tracer.release();
     pacer_.paused(pause);
     if (cut) {
         pacer_.describe(cut->summary);
         committer_.start(std::move(*cut));
     }
+    if (verifies)
+        verify();
+    if (releases && verifies)
+        parts_.tracer.release();
     return failure;
+}
+
+void Keeper::verify() {
+    const Clock::time_point start = Clock::now();
+    try {
+        if (const auto place = committer_.await() ? capturer_.first_difference(parts_.image) : std::nullopt) {
+            parts_.streams.say(fmt::format(
+                "epoch {} of {} is wrong in {}\n       this is a bug in pecos; the next cut takes every page",
+                parts_.image.summary().epoch, quote(parts_.name), *place));
+            capturer_.forget();
+        }
+    } catch (const std::exception&) {
+        // A process of it has been killed.
+    }
+    pacer_.held_longer(Clock::now() - start);
 }
 
 std::optional<Error> Keeper::finish_cut() {

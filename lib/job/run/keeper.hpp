@@ -23,6 +23,7 @@ public:
         Streams& streams;
         const Front& front;
         SignalRelay& signals;
+        bool verifies;
     };
 
     /// `constants` has what every cut repeats: the command, its settings, and the machine.
@@ -72,6 +73,8 @@ private:
     std::optional<Error> begin_cut(bool forced, bool releases);
     std::optional<Error> finish_cut();
     Committer::Cut capture(bool forced, Pacer::Pause& pause);
+    /// For the cut in flight, with the job still held.
+    void verify();
     void serve_files();
     void note_released_output();
     /// Each text once, since some troubles come and go all the time.

@@ -108,7 +108,7 @@ void Supervisor::make_keeper(JobState constants) {
     if (options_.epoch)
         constants.fixed_epoch_ns = options_.epoch->count();
     keeper_.emplace(Keeper::Parts{options_.name, *volume_, *image_, *undo_log_, tracer_, *sandbox_,
-                                  streams_, front_, signals_},
+                                  streams_, front_, signals_, options_.verify},
                     std::move(constants));
 }
 

@@ -41,6 +41,14 @@ void Pacer::paused(const Pause& pause) {
     due_ = std::max(start + length_, end + length_ / 2);
 }
 
+void Pacer::held_longer(Nanoseconds time) {
+    last_cost_ += time;
+    recent_cost_ += time;
+    recent_time_ += time;
+    last_end_ += time;
+    due_ += time + time / 2;
+}
+
 void Pacer::persisted(std::uint64_t pages, std::uint64_t new_pages, std::uint64_t bytes_written) {
     failures_ = 0;
     if (is_fixed_)

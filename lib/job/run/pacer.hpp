@@ -23,6 +23,8 @@ public:
         Nanoseconds aftermath{};
     };
     void paused(const Pause& pause);
+    /// After paused(): the job was not let go at once.
+    void held_longer(Nanoseconds time);
     /// `pages` were staged, and the image has grown by `new_pages`.
     void persisted(std::uint64_t pages, std::uint64_t new_pages, std::uint64_t bytes_written);
     /// After paused(). A costly attempt is tried again later than a cheap one.

@@ -7,11 +7,15 @@
 #include <sys/socket.h>
 #include <sys/syscall.h>
 #include <sys/sysmacros.h>
+#include <sys/uio.h>
 #include <termios.h>
 #include <climits>
 
 namespace pecos::job {
 namespace {
+
+/// Linux moves no more than this in one call.
+constexpr std::uint64_t most_in_a_call = 0x7ffff000;
 
 std::optional<Nanoseconds> timespec_at(const Tracee& thread, std::uint64_t address) {
     return address == 0 ? std::nullopt : std::optional(to_duration(thread.read<timespec>(address)));
@@ -52,8 +56,7 @@ bool is_endless_device(const struct stat& status) {
 
 /// The first stretch of a call's buffers that has not been moved.
 std::optional<Range> next_stretch(const Tracee& thread, const Call& call, std::uint64_t done) {
-    // Linux moves no more than this in one call.
-    if (done >= 0x7ffff000)
+    if (done >= most_in_a_call)
         return std::nullopt;
     const bool has_message = call.number == SYS_sendmsg || call.number == SYS_recvmsg;
     const int first = call.number == SYS_getrandom ? 0 : 1;
@@ -78,15 +81,69 @@ std::optional<Range> next_stretch(const Tracee& thread, const Call& call, std::u
 }
 
 std::uint64_t message_flags(const Call& call) {
-    if (call.number == SYS_sendto || call.number == SYS_recvfrom)
+    if (call.number == SYS_sendto || call.number == SYS_recvfrom || call.number == SYS_sendmmsg ||
+        call.number == SYS_recvmmsg)
         return call.args[3];
     return call.number == SYS_sendmsg || call.number == SYS_recvmsg ? call.args[2] : 0;
+}
+
+/// The older call that does the same to whatever is not a stored file.
+Call plainest_form_of(Call call) {
+    constexpr std::uint64_t does_not_wait = RWF_NOWAIT;
+    const bool is_plain = call.args[3] == UINT64_MAX && (call.args[5] & does_not_wait) == 0;
+    if (call.number == SYS_pwritev2 && is_plain)
+        call.number = SYS_writev;
+    else if (call.number == SYS_preadv2 && is_plain)
+        call.number = SYS_readv;
+    return call;
+}
+
+bool is_blocking(const FileDescriptor& file) {
+    return (::fcntl(file.get(), F_GETFL) & O_NONBLOCK) == 0;
+}
+
+/// The kernel has moved the offsets on, wherever they are.
+std::optional<TransferRest> rest_of_copy(const Tracee& thread, Call call, std::uint64_t done) {
+    const bool is_sendfile = call.number == SYS_sendfile;
+    std::uint64_t& count = call.args[is_sendfile ? 3 : 4];
+    count = std::min(count, most_in_a_call);
+    if (count <= done)
+        return std::nullopt;
+    count -= done;
+    // A pipe is given what fits, and no more.
+    const FileDescriptor to = thread.borrow(static_cast<int>(call.args[is_sendfile ? 0 : 2]));
+    const mode_t mode = to.status().st_mode;
+    if (S_ISFIFO(mode) || (!S_ISREG(mode) && !is_blocking(to)))
+        return std::nullopt;
+    return TransferRest{call, socket_timeout(to, SO_SNDTIMEO)};
+}
+
+/// `done` counts messages.
+std::optional<TransferRest> rest_of_messages(const Tracee& thread, Call call, std::uint64_t done) {
+    const std::uint64_t count = std::min<std::uint64_t>(call.args[2] & UINT32_MAX, IOV_MAX);
+    const bool receives = call.number == SYS_recvmmsg;
+    const FileDescriptor socket = thread.borrow(static_cast<int>(call.args[0]));
+    // On a stream, the last that was sent may lack its end.
+    if (count <= done || !is_blocking(socket) ||
+        (receives ? timespec_at(thread, call.args[4]) == Nanoseconds() : is_stream_socket(socket)))
+        return std::nullopt;
+    call.args[1] += done * sizeof(mmsghdr);
+    call.args[2] = count - done;
+    return TransferRest{call, socket_timeout(socket, receives ? SO_RCVTIMEO : SO_SNDTIMEO)};
+}
+
+/// How many bytes a read of a stream socket waits for, if it has room for them.
+std::uint64_t least_to_receive(const FileDescriptor& socket, std::uint64_t flags) {
+    int least = 1;
+    socklen_t size = sizeof least;
+    ::getsockopt(socket.get(), SOL_SOCKET, SO_RCVLOWAT, &least, &size);
+    return (flags & MSG_WAITALL) != 0 ? most_in_a_call : least;
 }
 
 }  // namespace
 
 std::optional<CallTimeout> timeout_of_fragile_call(const Tracee& thread, const Call& call) {
-    switch (call.number) {
+    switch (plainest_form_of(call).number) {
         case SYS_epoll_wait:
         case SYS_epoll_pwait:
             return CallTimeout{milliseconds_in(call.args[3])};
@@ -178,26 +235,36 @@ void CountedTimeout::write(const Tracee& thread, Nanoseconds left) const {
 
 bool may_fall_short(const Call& call) {
     const std::uint64_t flags = message_flags(call);
-    switch (call.number) {
+    switch (plainest_form_of(call).number) {
         case SYS_read:
         case SYS_readv:
         case SYS_write:
         case SYS_writev:
         case SYS_getrandom:
+        case SYS_sendfile:
+        case SYS_copy_file_range:
             return true;
         case SYS_sendto:
         case SYS_sendmsg:
+        case SYS_sendmmsg:
             return (flags & MSG_DONTWAIT) == 0;
+        case SYS_recvmmsg:
+            return (flags & (MSG_DONTWAIT | MSG_WAITFORONE | MSG_ERRQUEUE)) == 0;
         case SYS_recvfrom:
         case SYS_recvmsg:
-            return (flags & (MSG_WAITALL | MSG_DONTWAIT | MSG_PEEK)) == MSG_WAITALL;
+            return (flags & (MSG_DONTWAIT | MSG_PEEK | MSG_OOB | MSG_ERRQUEUE)) == 0;
         default:
             return false;
     }
 }
 
-std::optional<TransferRest> rest_of_transfer(const Tracee& thread, const Call& call,
+std::optional<TransferRest> rest_of_transfer(const Tracee& thread, const Call& made,
                                              std::uint64_t done) {
+    const Call call = plainest_form_of(made);
+    if (call.number == SYS_sendfile || call.number == SYS_copy_file_range)
+        return rest_of_copy(thread, call, done);
+    if (call.number == SYS_sendmmsg || call.number == SYS_recvmmsg)
+        return rest_of_messages(thread, call, done);
     const std::optional<Range> rest = next_stretch(thread, call, done);
     if (!rest)
         return std::nullopt;
@@ -206,20 +273,23 @@ std::optional<TransferRest> rest_of_transfer(const Tracee& thread, const Call& c
 
     const FileDescriptor file = thread.borrow(static_cast<int>(call.args[0]));
     const struct stat status = file.status();
-    const auto go_on_with = [&](long number, int option) {
-        return TransferRest{
-            {number, {call.args[0], rest->start, rest->size(), message_flags(call)}},
-            socket_timeout(file, option)};
+    const auto go_on_with = [&](long number, std::uint64_t most, std::uint64_t flags, int option) {
+        return TransferRest{{number, {call.args[0], rest->start, std::min(rest->size(), most), flags}},
+                            socket_timeout(file, option)};
     };
-    if (call.number == SYS_read || call.number == SYS_readv)
-        return is_endless_device(status) ? std::optional(go_on_with(SYS_read, SO_RCVTIMEO))
-                                         : std::nullopt;
-    if ((::fcntl(file.get(), F_GETFL) & O_NONBLOCK) != 0 || S_ISREG(status.st_mode) ||
-        S_ISBLK(status.st_mode) || (S_ISSOCK(status.st_mode) && !is_stream_socket(file)))
+    const bool reads = call.number == SYS_read || call.number == SYS_readv ||
+                       call.number == SYS_recvfrom || call.number == SYS_recvmsg;
+    const std::uint64_t flags = message_flags(call);
+    if (reads && is_endless_device(status))
+        return go_on_with(SYS_read, most_in_a_call, 0, SO_RCVTIMEO);
+    if (!is_blocking(file) || S_ISREG(status.st_mode) || S_ISBLK(status.st_mode) ||
+        (S_ISSOCK(status.st_mode) ? !is_stream_socket(file) : reads))
         return std::nullopt;
-    if (call.number == SYS_recvfrom || call.number == SYS_recvmsg)
-        return go_on_with(SYS_recvfrom, SO_RCVTIMEO);
-    return go_on_with(S_ISSOCK(status.st_mode) ? SYS_sendto : SYS_write, SO_SNDTIMEO);
+    if (!reads)
+        return go_on_with(S_ISSOCK(status.st_mode) ? SYS_sendto : SYS_write, most_in_a_call, flags, SO_SNDTIMEO);
+    const std::uint64_t least = least_to_receive(file, flags);
+    return done < least ? std::optional(go_on_with(SYS_recvfrom, least - done, flags | MSG_WAITALL, SO_RCVTIMEO))
+                        : std::nullopt;
 }
 
 }  // namespace pecos::job

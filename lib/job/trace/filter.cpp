@@ -18,7 +18,6 @@ namespace pecos::job {
 namespace {
 
 /// Newer than Debian 12's headers.
-constexpr std::uint32_t map_droppable = 0x08;
 constexpr std::uint32_t pr_set_mdwe = 65;
 
 constexpr std::uint32_t span_of_a_page_table = 2 << 20;
@@ -224,9 +223,11 @@ void install_call_filter(MemoryReports memory) {
     program.if_any_bit(marks_mappings, SYS_mmap, 3, MAP_GROWSDOWN | MAP_LOCKED | map_droppable);
     program.if_one_of(marks_mappings, SYS_madvise, 2,
                       {MADV_DONTFORK, MADV_DOFORK, MADV_WIPEONFORK, MADV_KEEPONFORK, MADV_HUGEPAGE,
-                       MADV_NOHUGEPAGE});
+                       MADV_NOHUGEPAGE, MADV_DONTDUMP, MADV_DODUMP, MADV_MERGEABLE, MADV_UNMERGEABLE});
+    program.if_one_of(guards_memory, SYS_madvise, 2, {madv_guard_install});
+    program.if_one_of(guards_memory, SYS_process_madvise, 3, {madv_guard_install});
     program.always(marks_mappings, {SYS_mlock, SYS_mlock2, SYS_munlock, SYS_mlockall,
-                                    SYS_munlockall, SYS_pkey_mprotect});
+                                    SYS_munlockall, SYS_pkey_mprotect, sys_mseal});
 
     if (memory.moves)
         program.if_at_least(moves_memory, SYS_mremap, 1, span_of_a_page_table);

@@ -20,8 +20,10 @@ enum class CallClass : std::uint16_t {
     sleeps_in_place,
     /// It may move whole page tables, whose pages then lack the soft-dirty bit.
     moves_memory,
-    /// It maps anonymous memory at a fixed address, perhaps to extend a tracked mapping.
+    /// It maps private, anonymous memory at a fixed address, perhaps to extend a tracked mapping.
     places_memory,
+    /// It may make guard pages, which only a walk of the page tables finds.
+    guards_memory,
     takes_protection_key,
     /// An eventfd that counts as one, which older kernels do not show.
     makes_semaphore,
@@ -50,7 +52,8 @@ std::optional<int> descriptor_argument(long call);
 std::string filter_for_descriptors(const std::optional<std::set<int>>& numbers);
 
 /// Newer than Debian 12's headers.
-inline constexpr int sys_fchmodat2 = 452, sys_setxattrat = 463, sys_removexattrat = 466;
+inline constexpr int sys_fchmodat2 = 452, sys_mseal = 462, sys_setxattrat = 463, sys_removexattrat = 466;
+inline constexpr int map_droppable = 0x08, madv_guard_install = 102;
 /// ioctl() commands that move a file's blocks or make a tree at once, which nothing undoes:
 /// EXT4_IOC_MOVE_EXT, XFS_IOC_EXCHANGE_RANGE and _COMMIT_RANGE, and btrfs's for subvolumes.
 inline constexpr std::array<std::uint32_t, 9> ioctls_beyond_undoing{

@@ -232,6 +232,11 @@ void Tracer::on_reported_call(Task& task) {
     if (why == CallClass::changes_files || call.number == SYS_mremap ||
         call.number == SYS_pkey_mprotect)
         hooks_.before_file_call(pending);
+    if (pending.has_run() && task.wait.is_watching())
+        return go_on(task, 0, task.wait.at_syscall_stop(task.thread));
+    if (RangeSet& guarded = processes_.at(task.thread.pid()).guarded;
+        call.number == SYS_mremap && !guarded.within(span_from(call.args[0], call.args[1])).empty())
+        guarded.add(everything);
 
     if (why == CallClass::changes_files)
         processes_.at(task.thread.pid()).markings +=
@@ -266,7 +271,10 @@ void Tracer::on_call_result(Task& task) {
         lineage.protection_keys |= 1U << (result % 32);
     else if (result >= 0 && why == CallClass::moves_memory && registers.rax != registers.rdi)
         note_move(task, {registers.rax, registers.rax + registers.rdx});
-    else if (result >= 0 && why == CallClass::places_memory)
+    else if (result != -EINVAL && why == CallClass::guards_memory)
+        lineage.guarded.add(number == SYS_madvise ? pages_around(span_from(registers.rdi, registers.rsi)) : everything);
+    else if (result >= 0 && why == CallClass::places_memory &&
+             (registers.r10 & (MAP_TYPE | MAP_HUGETLB)) == MAP_PRIVATE)
         hooks_.on_memory_placed(task.thread, {registers.rax, registers.rax + registers.rsi});
     else if (result >= 0 && why == CallClass::taints_process)
         lineage.taint = describe_taint(number);

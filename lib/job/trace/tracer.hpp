@@ -3,6 +3,7 @@
 
 #include <functional>
 
+#include "job/files/range_set.hpp"
 #include "job/trace/filter.hpp"
 #include "job/trace/wait.hpp"
 
@@ -65,6 +66,8 @@ struct Lineage {
     std::uint32_t protection_keys = 0;
     /// Where reported moves have put pages since they were last staged, by the starts of ranges.
     std::map<std::uint64_t, std::uint64_t> moved_to = {};
+    /// Where it may have guard pages.
+    RangeSet guarded = {};
     Watched watched = {};
     /// It has changed its root, mounts or user namespace, so its paths may not lead where ours do.
     bool has_own_view = false;
@@ -86,6 +89,7 @@ public:
     void put_off() const;
     /// Has it return 0 without being made.
     void pass_over() const;
+    [[nodiscard]] bool has_run() const { return result_.has_value(); }
 
 private:
     Waiter& waiter_;
@@ -100,7 +104,7 @@ public:
         std::function<void(PendingCall&)> before_file_call;
         /// While follow_all_calls() is on.
         std::function<void(const Tracee&)> after_call;
-        /// The thread has mapped anonymous memory there, and has not touched it yet.
+        /// The thread has mapped private, anonymous memory there, and has not touched it yet.
         std::function<void(const Tracee&, Range)> on_memory_placed;
         /// A program that the filter does not watch has started.
         std::function<void()> on_foreign_program;
@@ -148,7 +152,8 @@ private:
     void on_child(Task& parent);
     void on_exec(Task& task);
     void on_call_stop(Task& task);
-    void on_watched_entry(Task& task, Watched& watched, const Call& call);
+    /// Returns whether the call has been run meanwhile.
+    bool on_watched_entry(Task& task, Watched& watched, const Call& call);
     void on_reported_call(Task& task);
     void note_move(const Task& task, Range destination);
     void on_call_result(Task& task);

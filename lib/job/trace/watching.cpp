@@ -76,30 +76,37 @@ void Tracer::follow_all_calls(bool on) {
 void Tracer::on_call_stop(Task& task) {
     if (task.reported_call)
         return on_call_result(task);
-    if (task.wait.is_watching())
-        return go_on(task, 0, task.wait.at_syscall_stop(task.thread));
     const __ptrace_syscall_info info = task.thread.call_info();
     Watched& watched = processes_.at(task.thread.pid()).watched;
+    const bool is_watched_entry = info.op == PTRACE_SYSCALL_INFO_ENTRY && !watched.by_stopping.empty();
+    if (task.wait.is_watching()) {
+        bool must_interrupt = task.wait.at_syscall_stop(task.thread);
+        // The rest of a transfer may overwrite a file as well as any other call.
+        if (is_watched_entry && on_watched_entry(task, watched, Call::in(info)))
+            must_interrupt = task.wait.at_syscall_stop(task.thread);
+        return go_on(task, 0, must_interrupt);
+    }
     if (info.op == PTRACE_SYSCALL_INFO_EXIT && follows_all_calls_)
         hooks_.after_call(task.thread);
-    else if (info.op == PTRACE_SYSCALL_INFO_ENTRY && !watched.by_stopping.empty())
+    else if (is_watched_entry)
         on_watched_entry(task, watched, Call::in(info));
     go_on(task);
 }
 
-void Tracer::on_watched_entry(Task& task, Watched& watched, const Call& call) {
+bool Tracer::on_watched_entry(Task& task, Watched& watched, const Call& call) {
     ++watched.stops;
     const auto first = static_cast<int>(call.args[0]), second = static_cast<int>(call.args[1]);
+    PendingCall pending(waiter_, task.thread, call);
     if (concerns(call, watched.by_stopping)) {
-        PendingCall pending(waiter_, task.thread, call);
         hooks_.before_file_call(pending);
     } else if (call.number == SYS_close && first >= 0) {
         watched.by_stopping.erase(first);
     } else if (call.number == SYS_dup2 && second >= 0 && watched.by_stopping.contains(second) &&
                !watched.has(first) && second != STDIN_FILENO &&
-               PendingCall(waiter_, task.thread, call).run() >= 0) {
+               pending.run() >= 0) {
         watched.by_stopping.erase(second);
     }
+    return pending.has_run();
 }
 
 }  // namespace pecos::job

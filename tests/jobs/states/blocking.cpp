@@ -6,6 +6,7 @@
 #include <sys/eventfd.h>
 #include <sys/file.h>
 #include <sys/select.h>
+#include <sys/sendfile.h>
 #include <sys/stat.h>
 #include <sys/uio.h>
 
@@ -262,6 +263,47 @@ PROGRAM(blocking, large_gathered_write) {
                                {bytes + 1000 + mebibyte, large - 1000 - mebibyte}};
         return writev(pair.near, parts, 3);
     });
+}
+
+PROGRAM(blocking, large_write_with_flags) {
+    const Pipe pipe;
+    sends_whole(pipe.in, [&](char* bytes) {
+        const iovec parts[] = {{bytes, 1000}, {bytes + 1000, large - 1000}};
+        return pwritev2(pipe.out, parts, 2, -1, 0);
+    });
+}
+
+PROGRAM(blocking, large_sendfile) {
+    const SocketPair pair;
+    sends_whole(pair.far, [&](char* bytes) {
+        const int from = file_with("sent", "");
+        CHECK(pwrite(from, bytes, large, 0) == large);
+        return sendfile(pair.near, from, nullptr, large);
+    });
+}
+
+PROGRAM(blocking, receive_at_least) {
+    const SocketPair pair;
+    const int least = 8;
+    MUST(setsockopt(pair.far, SOL_SOCKET, SO_RCVLOWAT, &least, sizeof least));
+    put(pair.near, "first ");
+    char text[99] = {};
+    blocks_until([&] { return read(pair.far, text, sizeof text) == least; },
+                 [&] { put(pair.near, "2."); });
+    CHECK(std::strcmp(text, "first 2.") == 0);
+}
+
+PROGRAM(blocking, receive_several) {
+    const SocketPair pair(SOCK_DGRAM);
+    put(pair.near, "a");
+    char text[3] = {};
+    iovec parts[] = {{text, 1}, {text + 1, 1}};
+    mmsghdr messages[2] = {};
+    for (int i = 0; i < 2; ++i)
+        messages[i].msg_hdr = {nullptr, 0, parts + i, 1, nullptr, 0, 0};
+    blocks_until([&] { return recvmmsg(pair.far, messages, 2, 0, nullptr) == 2; },
+                 [&] { put(pair.near, "b"); });
+    CHECK(std::strcmp(text, "ab") == 0 && messages[1].msg_len == 1);
 }
 
 PROGRAM(unusual, large_tcp_message) {

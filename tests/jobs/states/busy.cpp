@@ -4,6 +4,7 @@
 #include <spawn.h>
 #include <sys/ioctl.h>
 #include <sys/random.h>
+#include <sys/sendfile.h>
 #include <sys/stat.h>
 #include <sys/time.h>
 #include <sys/timerfd.h>
@@ -299,6 +300,23 @@ PROGRAM(busy, making_semaphores) {
         MUST(sem_unlink(name));
         MUST(sem_trywait(semaphore));
         MUST(sem_close(semaphore));
+    });
+}
+
+/// Over old bytes, so that what is left of a copy at a cut must be taken back like any write.
+PROGRAM(busy, copying_over_a_file) {
+    constexpr std::size_t size = 4 * mebibyte;
+    const int from = file_with("from", ""), to = file_with("to", "");
+    char* bytes = map(size);
+    std::uint64_t seed = 0;
+    keep_doing([&](bool harm) {
+        CHECK(seed == 0 || (pread(to, bytes, size, 0) == size && holds(bytes, size, seed)));
+        fill(bytes, size, ++seed);
+        CHECK(pwrite(from, bytes, size - harm, 0) > 0);
+        MUST(lseek(to, 0, SEEK_SET));
+        off_t at = 0;
+        CHECK((seed % 2 == 0 ? sendfile(to, from, &at, size)
+                             : copy_file_range(from, &at, to, nullptr, size, 0)) == size);
     });
 }
 

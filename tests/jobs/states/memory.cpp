@@ -326,6 +326,93 @@ PROGRAM(restored, huge_pages) {
     CHECK(is_zero(bytes + 2 * huge, page) && holds(bytes + 2 * huge + page, page, 3));
 }
 
+PROGRAM(restored, rejoined_to_a_neighbour) {
+    constexpr std::size_t size = 64 * page;
+    constexpr int moving = MREMAP_MAYMOVE | MREMAP_FIXED;
+    char* room = map(8 * size);
+    MUST(mprotect(room, 8 * size, PROT_NONE));
+    char *bytes = room + size, *away = room + 5 * size;
+    MUST(mprotect(bytes, 2 * size, PROT_READ | PROT_WRITE));
+    fill(bytes, 2 * size, 1);
+    await_cut();
+    CHECK(mremap(bytes + size, size, size, moving, away) == away);
+    await_cut();
+    CHECK(mremap(away, size, size, moving, bytes + size) == bytes + size);
+    fill(bytes, size, 2);
+    await_cut();
+    fill(bytes, size, 3);
+    await_crash([&] { fill(bytes, size, 2); });
+    CHECK(holds(bytes, size, 3));
+}
+
+PROGRAM(restored, guard_pages) {
+    constexpr int install = 102, remove = 103;
+    char *bytes = map(8 * page), *moved = map(2 * page), *to = map(2 * page);
+    fill(bytes, 8 * page, 1);
+    if (madvise(bytes, page, install) != 0)
+        skip("this kernel has no guard pages");
+    MUST(madvise(moved, page, install));
+    await_cut();
+    MUST(madvise(bytes, page, remove));
+    MUST(madvise(bytes + 2 * page, 2 * page, install));
+    fill(bytes + 4 * page, page, 2);
+    CHECK(mremap(moved, 2 * page, 2 * page, MREMAP_MAYMOVE | MREMAP_FIXED, to) == to);
+    await_crash([&] { madvise(to, page, remove); });
+    CHECK(is_zero(bytes, page) && holds(bytes + 4 * page, page, 2));
+    CHECK(read_faults(bytes + 3 * page) && read_faults(to) && !read_faults(to + page));
+    MUST(madvise(bytes, 8 * page, remove));
+    CHECK(is_zero(bytes + 2 * page, 2 * page));
+}
+
+/// As smaps has it, of the mapping that starts there.
+bool has_flag(const void* start, const char* flag) {
+    FILE* smaps = std::fopen("/proc/self/smaps", "r");
+    char line[512];
+    bool is_it = false, has = false;
+    while (std::fgets(line, sizeof line, smaps) != nullptr) {
+        if (std::strncmp(line, "VmFlags:", 8) == 0)
+            has |= is_it && std::strstr(line, flag) != nullptr;
+        else if (line[0] < 'A' || line[0] > 'Z')
+            is_it = std::strtoull(line, nullptr, 16) == reinterpret_cast<std::uintptr_t>(start);
+    }
+    std::fclose(smaps);
+    return has;
+}
+
+PROGRAM(restored, droppable_memory) {
+    constexpr int droppable = 0x08;
+    void* bytes = mmap(nullptr, page, PROT_READ | PROT_WRITE, droppable | MAP_ANONYMOUS, -1, 0);
+    if (bytes == MAP_FAILED)
+        skip("this kernel has no droppable memory");
+    fill(bytes, page, 1);
+    const pid_t supervised = getppid();
+    await_crash([&] { map(page, MAP_PRIVATE | MAP_ANONYMOUS, -1, bytes); });
+    CHECK(has_flag(bytes, " dp"));
+    // A random generator's state must not be used twice. Only a job has init for its parent.
+    CHECK(supervised != 1 || is_zero(bytes, page));
+}
+
+PROGRAM(restored, left_out_of_dumps) {
+    char* bytes = map(3 * page) + page;
+    MUST(madvise(bytes, page, MADV_DONTDUMP));
+    await_crash([&] { madvise(bytes, page, MADV_DODUMP); });
+    CHECK(has_flag(bytes, " dd") && !has_flag(bytes + page, " dd"));
+}
+
+PROGRAM(restored, sealed_memory) {
+    constexpr long sys_mseal = 462;
+    char* bytes = map(2 * page);
+    fill(bytes, page, 1);
+    if (syscall(sys_mseal, bytes + (spoiling() ? page : 0), page, 0) != 0)
+        skip("this kernel cannot seal memory");
+    await_cut();
+    fill(bytes, page, 2);
+    await_crash();
+    CHECK(holds(bytes, page, 2));
+    CHECK_FAILS(mprotect(bytes, page, PROT_READ), EPERM);
+    MUST(munmap(bytes + page, page));
+}
+
 PROGRAM(restored, thousands_of_mappings) {
     constexpr std::size_t count = 1500;
     char* bytes = map(2 * count * page);

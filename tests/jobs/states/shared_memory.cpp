@@ -48,6 +48,61 @@ PROGRAM(restored, shared_pages_dropped_and_removed) {
     CHECK(holds(bytes, page, 2) && is_zero(bytes + page, page));
 }
 
+/// Reading first keeps the store from moving the file's times.
+int add_through_a_mapping(int fd, int more) {
+    volatile char* bytes = map(page, MAP_SHARED, fd);
+    const int sum = bytes[0] + more;
+    bytes[0] = static_cast<char>(sum);
+    MUST(munmap(const_cast<char*>(bytes), page));
+    return sum;
+}
+
+int memfd_at_rest(const char* name) {
+    const int fd = MUST(memfd_create(name, 0));
+    put(fd, "\1");
+    MUST(ftruncate(fd, page));
+    // Times that are fresh are not trusted anyway.
+    usleep(50'000);
+    return fd;
+}
+
+PROGRAM(restored, mapped_only_between_cuts) {
+    const int fd = memfd_at_rest("window");
+    for (int i = 0; i < 3; ++i) {
+        await_cut();
+        add_through_a_mapping(fd, 1);
+    }
+    await_crash([&] { add_through_a_mapping(fd, -1); });
+    CHECK(add_through_a_mapping(fd, 0) == 4);
+}
+
+PROGRAM(tool, lend_a_memfd) {
+    MUST(dup2(memfd_at_rest("lent"), 77));
+    await_cut();
+}
+
+PROGRAM(restored, private_copies_of_a_file_without_a_name) {
+    const int fd = MUST(memfd_create("private", 0));
+    put(fd, "of the file");
+    MUST(ftruncate(fd, 2 * page));
+    CHECK(pwrite(fd, "further", 8, page) == 8);
+    char* bytes = map(page, MAP_PRIVATE, fd);
+    close(fd);
+    const Meeting meeting;
+    const pid_t child = spawn([&] {
+        meeting.attend();
+        CHECK(std::strcmp(bytes, "of the file") == 0);
+    });
+    bytes[0] = '!';
+    meeting.gather();
+    await_cut();
+    bytes = static_cast<char*>(mremap(bytes, page, 2 * page, MREMAP_MAYMOVE));
+    await_crash([&] { bytes[page] = 0; });
+    CHECK(bytes[0] == '!' && std::strcmp(bytes + page, "further") == 0);
+    meeting.dismiss();
+    reap(child);
+}
+
 PROGRAM(restored, ring_mapped_twice) {
     const int fd = MUST(memfd_create("ring", 0));
     MUST(ftruncate(fd, page));

@@ -61,6 +61,8 @@ void add_running_options(CLI::App& command, const SharedJobOptions& o) {
                 [o](const std::string& text) { o->epoch = parse_job_epoch(text); });
     command.add_flag("--hold-output", o->hold_output,
                      "Release piped or terminal output only once its epoch is persisted");
+    command.add_flag("--verify", o->verify,
+                     "Compare all of the job's memory with the image at each cut (slow)");
     add_checked(command, "--input", "KIND",
                 "What piped input is: again (from its start), rest, or shared (with other readers)",
                 [o](const std::string& text) { o->input = parse_input_mode(text); });
