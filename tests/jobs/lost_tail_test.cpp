@@ -116,7 +116,7 @@ TEST_P(LostTail, IsFatalUnlessTheBootIsKnown) {
 INSTANTIATE_TEST_SUITE_P(Rollback, LostTail,
                          ::testing::Values(std::pair("of_old_blocks", scatterer),
                                            std::pair("of_new_names", maker),
- std::pair("of_removals", remover)),
+                                           std::pair("of_removals", remover)),
                          [](const auto& test) { return test.param.first; });
 
 }  // namespace

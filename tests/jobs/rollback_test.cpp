@@ -115,12 +115,15 @@ constexpr Deed deeds[] = {
      "m = libc.mremap(ctypes.c_void_p(m), 4096, 8192, 1)\n"
      "assert ctypes.string_at(m + 5000, 1)[0] == 5000 % 251; unlink('b')"},
     {"remove_a_tree", "chmod('d/e', 0o750)", "__import__('shutil').rmtree('d'); mkdir('d')"},
-    {"work_in_a_removed_folder", "makedirs('../n/m')\n"
-     "p = fork() or chdir('../n/m') or rmdir('../m') or rmdir('../../n') or at(1) or chdir('../..') or "
+    {"work_in_a_removed_folder",
+     "makedirs('../n/m')\n"
+     "p = fork() or chdir('../n/m') or rmdir('../m') or rmdir('../../n') or at(1) or "
+     "chdir('../..') or "
      "_exit(not path.exists('tree'))\n"
      "while path.exists('../n'): pass",
      "assert waitpid(p, 0)[1] == 0; unlink('b')"},
-    {"hold_a_removed_folder", "mkdir('d/n'); f = open('d/n', O_RDONLY); rmdir('d/n'); chmod('d', 0o500)",
+    {"hold_a_removed_folder",
+     "mkdir('d/n'); f = open('d/n', O_RDONLY); rmdir('d/n'); chmod('d', 0o500)",
      "assert listdir(f) == [] and fstat(f).st_nlink == 0\n"
      "assert lstat('..', dir_fd=f).st_ino == lstat('d').st_ino; unlink('b')"},
     {"rename_over", "", "put('new', b'x'); rename('new', 'a'); rename('b', 'a')"},
@@ -151,9 +154,9 @@ constexpr Deed deeds[] = {
 /// Leaves a job that has crashed after the deed, and was last cut before it.
 void crash_after_deed(const JobRig& rig, const Deed& deed) {
     rig.write("doer.py", doer);
-    const auto first = rig.start(fmt::format("{}-- python3 doer.py {} {}", run_job,
-                                             shell_word(deed.before_the_cut),
-                                             shell_word(deed.after_it)));
+    const auto first =
+        rig.start(fmt::format("{}-- python3 doer.py {} {}", run_job,
+                              shell_word(deed.before_the_cut), shell_word(deed.after_it)));
     first->await_text("at 1");
     rig.await_cut(*first);
     first->crash();

@@ -31,8 +31,7 @@ public:
                 return "restarted";
             token = step.token;
             if (step.word == "passed")
-                return launch_->finish() == "exit 0" && !has_complaint() ? "passed"
-                                                                                 : "failed";
+                return launch_->finish() == "exit 0" && !has_complaint() ? "passed" : "failed";
             const std::string release = "step-" + step.number;
             if (way_ != Way::bare && await_new_cut(may_refuse) && step.word == "crash")
                 crash_twice(release);
@@ -163,7 +162,8 @@ TEST(VerifyControl, AChangeThatNoTrackingSeesIsNamed) {
     rig.check(fmt::format(R"(python3 -c 'import mmap, os, sys
 child = lambda pid: open(f"/proc/{{pid}}/task/{{pid}}/children").read().split()
 job, = [p for init in child({}) for p in [init] + child(init) if os.path.exists(f"/proc/{{p}}/fd/77")]
-m = mmap.mmap(os.open(f"/proc/{{job}}/fd/77", os.O_RDWR), 0); m[5] = m[4] + 1')", rig.job().supervisor_pid));
+m = mmap.mmap(os.open(f"/proc/{{job}}/fd/77", os.O_RDWR), 0); m[5] = m[4] + 1')",
+                          rig.job().supervisor_pid));
     job->await_text("is wrong in \"/memfd:lent\" at byte 5");
     job->crash();
 }

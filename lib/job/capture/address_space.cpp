@@ -269,7 +269,10 @@ std::optional<std::uint64_t> AddressSpace::compare(const Tracee& thread, const I
     RangeSet pages;
     for (const PageRun& run : own.written)
         pages.add(run.range);
-    return first_difference_in(image, object_, pages, [&](std::uint64_t at, std::span<std::byte> bytes) { thread.read(at, bytes); }, last_blanks_);
+    return first_difference_in(
+        image, object_, pages,
+        [&](std::uint64_t at, std::span<std::byte> bytes) { thread.read(at, bytes); },
+        last_blanks_);
 }
 
 void AddressSpace::forget() {

@@ -18,15 +18,16 @@ public:
 
     /// In each cut these come in this order, with `task` any held thread of the process.
     Stub read_mappings(Waiter& waiter, Task& task);
-    void describe(Waiter& waiter, Task& task, const Stub& stub, Lineage& lineage,
-                  JobFiles& files, ProcessState& process);
+    void describe(Waiter& waiter, Task& task, const Stub& stub, Lineage& lineage, JobFiles& files,
+                  ProcessState& process);
     void prepare_tracking(Waiter& waiter, Task& task, const Stub& stub, Tracking tracking);
     /// Returns how many faults the tracking has cost since the last cut.
     std::uint64_t stage(const Tracee& thread, std::vector<Range> blanks,
                         std::span<const std::uint64_t> unchanged, Staging& staging);
 
     /// After a cut, with the process still held: the first address at which the image is wrong.
-    [[nodiscard]] std::optional<std::uint64_t> compare(const Tracee& thread, const Image& image, Crew& crew);
+    [[nodiscard]] std::optional<std::uint64_t> compare(const Tracee& thread, const Image& image,
+                                                       Crew& crew);
 
     /// Between cuts. As in WriteTracker.
     void note_placed(const Tracee& thread, Range range) {

@@ -117,8 +117,9 @@ std::vector<Range> find_guards(const Tracee& thread, const std::vector<Range>& s
     for (const Range range : suspects)
         walk(pagemap, range, request, runs);
     std::vector<Range> guards(runs.size());
-    std::ranges::transform(runs, guards.begin(),
-                           [](const FoundRun& run) { return Range{run.start, run.end}; });
+    std::ranges::transform(runs, guards.begin(), [](const FoundRun& run) {
+        return Range{run.start, run.end};
+    });
     return guards;
 }
 

@@ -254,7 +254,8 @@ std::optional<std::string> Capturer::first_difference(const Image& image) {
         // As in stage().
         static_cast<void>(thread.blocked_signals());
         if (address)
-            return fmt::format("the memory of {} at {:#x}", quote(TaskStat::read(pid).name()), *address);
+            return fmt::format("the memory of {} at {:#x}", quote(TaskStat::read(pid).name()),
+                               *address);
     }
     return files_.in_memory.first_difference(image);
 }

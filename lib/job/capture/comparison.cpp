@@ -34,8 +34,8 @@ std::optional<std::uint64_t> compare_part(const Image& image, ObjectId object, R
 
 }  // namespace
 
-std::optional<std::uint64_t> first_difference_within(const Image& image, ObjectId object, Range range,
-                                                     const ReadTruth& read,
+std::optional<std::uint64_t> first_difference_within(const Image& image, ObjectId object,
+                                                     Range range, const ReadTruth& read,
                                                      std::span<const Range> blanks) {
     std::optional<std::uint64_t> first;
     for_each_part(pages_around(range), [&](Range part) {
@@ -45,9 +45,9 @@ std::optional<std::uint64_t> first_difference_within(const Image& image, ObjectI
     return first;
 }
 
-std::optional<std::uint64_t> first_difference_in(const Image& image, ObjectId object, RangeSet pages,
-                                              const ReadTruth& read,
-                                              std::span<const Range> blanks) {
+std::optional<std::uint64_t> first_difference_in(const Image& image, ObjectId object,
+                                                 RangeSet pages, const ReadTruth& read,
+                                                 std::span<const Range> blanks) {
     std::mutex mutex;
     image.read_pages(object, [&](std::uint64_t offset, std::span<const std::byte> bytes) {
         const std::lock_guard lock(mutex);

@@ -10,12 +10,12 @@ namespace pecos::job {
 using ReadTruth = std::function<void(std::uint64_t offset, std::span<std::byte>)>;
 
 /// `blanks` are left out. A page that cannot be read differs.
-std::optional<std::uint64_t> first_difference_within(const Image& image, ObjectId object, Range range,
-                                                     const ReadTruth& read,
+std::optional<std::uint64_t> first_difference_within(const Image& image, ObjectId object,
+                                                     Range range, const ReadTruth& read,
                                                      std::span<const Range> blanks = {});
 /// The same for the `pages`, and for all others that the object has.
-std::optional<std::uint64_t> first_difference_in(const Image& image, ObjectId object, RangeSet pages,
-                                              const ReadTruth& read,
-                                              std::span<const Range> blanks = {});
+std::optional<std::uint64_t> first_difference_in(const Image& image, ObjectId object,
+                                                 RangeSet pages, const ReadTruth& read,
+                                                 std::span<const Range> blanks = {});
 
 }  // namespace pecos::job

@@ -156,17 +156,19 @@ std::optional<std::string> MemoryFiles::first_difference(const Image& image) con
         const MemoryFile& state = entry.state;
         std::optional<std::uint64_t> offset;
         if (const SharedFile& file = entry.file)
-            offset = first_difference_in(image, state.object, RangeSet(data_in(*file, {0, state.size})),
-                                      [&](std::uint64_t at, std::span<std::byte> bytes) {
-                                          read_or_zeros(*file, at, bytes);
-                                      });
+            offset =
+                first_difference_in(image, state.object, RangeSet(data_in(*file, {0, state.size})),
+                                    [&](std::uint64_t at, std::span<std::byte> bytes) {
+                                        read_or_zeros(*file, at, bytes);
+                                    });
         for (const Window& window : entry.windows) {
             const PageRun& run = window.run;
             if (!offset)
-                offset = first_difference_within(image, state.object, run.range,
-                                      [&](std::uint64_t at, std::span<std::byte> bytes) {
-                                          window.thread.read(run.address + (at - run.range.start), bytes);
-                                      });
+                offset = first_difference_within(
+                    image, state.object, run.range,
+                    [&](std::uint64_t at, std::span<std::byte> bytes) {
+                        window.thread.read(run.address + (at - run.range.start), bytes);
+                    });
         }
         if (offset)
             return fmt::format("{} at byte {}", quote(state.name), *offset);

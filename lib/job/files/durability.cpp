@@ -32,7 +32,7 @@ NameOrder examine_name_order(const FileDescriptor& folder, dev_t device) {
         fmt::format("/sys/dev/block/{}:{}", major(device), minor(device)), unknown);
     const std::optional<std::string> journal =
         try_read_whole("/sys/fs/ext4" / disk.filename() / "journal_task");
-    return !journal                        ? NameOrder::unknown
+    return !journal                         ? NameOrder::unknown
            : journal->starts_with("<none>") ? NameOrder::none
                                             : NameOrder::kept;
 }
@@ -43,7 +43,8 @@ NameOrder name_order_of(const FileDescriptor& folder) {
     thread_local std::map<dev_t, NameOrder> known;
     const dev_t device = folder.status().st_dev;
     const auto found = known.find(device);
-    return found != known.end() ? found->second : known[device] = examine_name_order(folder, device);
+    return found != known.end() ? found->second
+                                : known[device] = examine_name_order(folder, device);
 }
 
 void sync_file(const FileDescriptor& file) {

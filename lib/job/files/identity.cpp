@@ -77,7 +77,8 @@ class Handle {
 public:
     Handle(int folder, const std::string& name) {
         handle().handle_bytes = MAX_HANDLE_SZ;
-        is_found_ = ::name_to_handle_at(folder, name.c_str(), &handle(), &mount_, AT_EMPTY_PATH) == 0;
+        is_found_ =
+            ::name_to_handle_at(folder, name.c_str(), &handle(), &mount_, AT_EMPTY_PATH) == 0;
     }
 
     std::optional<std::uint64_t> stamp(std::uint64_t seed) {

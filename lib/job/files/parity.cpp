@@ -6,7 +6,8 @@
 namespace pecos::job {
 namespace {
 
-[[gnu::target_clones("avx2", "default")]] void exclusive_or(char* __restrict into, const std::byte* __restrict block) {
+[[gnu::target_clones("avx2", "default")]] void exclusive_or(char* __restrict into,
+                                                            const std::byte* __restrict block) {
     for (std::size_t i = 0; i < page_size; ++i)
         into[i] = static_cast<char>(into[i] ^ static_cast<char>(block[i]));
 }

@@ -54,9 +54,10 @@ Reached PathWalker::walk_from(FileDescriptor start, std::string path, bool follo
     }
     path.resize(path.find_last_not_of('/') + 1);
     const std::size_t slash = path.rfind('/');
-    Reached reached{slash == path.npos ? std::move(start) : enter(std::move(start), path.substr(0, slash)),
-                    path.substr(slash + 1),
-                    {}};
+    Reached reached{
+        slash == path.npos ? std::move(start) : enter(std::move(start), path.substr(0, slash)),
+        path.substr(slash + 1),
+        {}};
     if (!reached.folder)
         return {};
     reached.file = open_place(reached.folder.get(), reached.name);

@@ -247,8 +247,8 @@ void Recorder::add_roster_if_busy(Reached& at, Node& folder) {
 void Recorder::keep(Reached& at, Node& node, bool is_on_roster) {
     const Look& look = node.look;
     const NameOrder order = name_order_of(at.folder);
-    const bool must_sync = node.is_durable && order != NameOrder::kept &&
-                           !(order == NameOrder::none && is_on_roster);
+    const bool must_sync =
+        node.is_durable && order != NameOrder::kept && !(order == NameOrder::none && is_on_roster);
     if (!look.is_folder() &&
         stash_.keep(path_at(at), look, must_sync, !inventory_.was_open(look.id))) {
         if (is_on_roster)

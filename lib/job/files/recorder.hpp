@@ -68,8 +68,8 @@ public:
     void before_naming(Reached& at, bool for_old);
     /// Before the file is renamed or linked.
     void before_moving(Reached& at, Node& node);
-    /// Before before_naming(): whether the log knows enough for the file to lose that name before its
-    /// records are durable.
+    /// Before before_naming(): whether the log knows enough for the file to lose that name before
+    /// its records are durable.
     bool is_on_roster(Reached& at, const Node& node);
     /// After before_naming(): whether the file would be beyond reach without that name.
     [[nodiscard]] bool must_keep(const Node& node) const;

@@ -171,10 +171,10 @@ struct StandIn {
 }  // namespace record
 
 /// The order is part of the format.
-using Record =
-    std::variant<record::Segment, record::Place, record::Name, record::Time, record::Size,
-                 record::Bytes, record::Attributes, record::Recipe, record::Listing, record::Lease,
-                 record::Complete, record::StandIn, record::Changed, record::Parity, record::Roster>;
+using Record = std::variant<record::Segment, record::Place, record::Name, record::Time,
+                            record::Size, record::Bytes, record::Attributes, record::Recipe,
+                            record::Listing, record::Lease, record::Complete, record::StandIn,
+                            record::Changed, record::Parity, record::Roster>;
 
 std::string encode_record(const Record& record);
 /// Throws unless it is sound.

@@ -31,9 +31,12 @@ FileDescriptor nearest_named_folder(const FileDescriptor& folder) {
 std::string stand_in_for(const FileDescriptor& removed) {
     std::string stand_ins;
     const FileDescriptor named = climb(removed, stand_ins);
-    if (!named || stand_ins.empty() || keeping_of(named.get(), named.status().st_dev) == Keeping::none ||
-        (named.status().st_uid != ::geteuid() && ::faccessat(named.get(), ".", W_OK, AT_EACCESS) != 0))
-        postpone("it uses the folder {}, which cannot be made again", quote(read_link(removed.own_path())));
+    if (!named || stand_ins.empty() ||
+        keeping_of(named.get(), named.status().st_dev) == Keeping::none ||
+        (named.status().st_uid != ::geteuid() &&
+         ::faccessat(named.get(), ".", W_OK, AT_EACCESS) != 0))
+        postpone("it uses the folder {}, which cannot be made again",
+                 quote(read_link(removed.own_path())));
     return path_in(path_of(named), stand_ins.substr(1));
 }
 

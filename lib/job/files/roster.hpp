@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: MIT
-// A job that empties a folder would wait for a sync at each name. So the log is given all that is in
-// the folder at once. If a power cut then loses the record of a removal, the file in the stash shows
-// that there was one.
+// A job that empties a folder would wait for a sync at each name. So the log is given all that is
+// in the folder at once. If a power cut then loses the record of a removal, the file in the stash
+// shows that there was one.
 #pragma once
 
 #include <unordered_set>

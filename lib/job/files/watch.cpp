@@ -64,9 +64,9 @@ bool is_same_file(const struct stat& one, const struct stat& other) {
     return one.st_ino == other.st_ino && one.st_dev == other.st_dev;
 }
 
-void for_each_descriptor(
-    Tracer& tracer,
-    const std::function<void(const Tracee&, const std::string& number, const struct stat&)>& visit) {
+void for_each_descriptor(Tracer& tracer,
+                         const std::function<void(const Tracee&, const std::string& number,
+                                                  const struct stat&)>& visit) {
     std::set<pid_t> seen;
     for (const auto& [tid, task] : tracer.tasks()) {
         if (seen.contains(task.thread.pid()))

@@ -146,9 +146,9 @@ void WrittenFiles::forget_oldest() {
         std::erase_if(files_, [&](const auto& file) { return file.second.order < *oldest_kept; });
 }
 
-std::vector<FileState> WrittenFiles::cut(
-    const std::set<std::string>& open, const std::function<bool(const FileState&)>& is_stale,
-    const Describe& describe) {
+std::vector<FileState> WrittenFiles::cut(const std::set<std::string>& open,
+                                         const std::function<bool(const FileState&)>& is_stale,
+                                         const Describe& describe) {
     forget_oldest();
     std::map<std::string, FileFacts> folders;
     std::map<std::string, bool> verdicts;

@@ -69,7 +69,9 @@ void map_again(Puppet& main, const MappingState& mapping, int protection,
     const auto has = [&](MappingState::Mark mark) { return (mapping.marks & mark) != 0; };
     const std::uint64_t size = mapping.end - mapping.start;
     const int flags = MAP_FIXED_NOREPLACE | MAP_NORESERVE | (mapping.file ? 0 : MAP_ANONYMOUS) |
-                      (has(MappingState::shared) ? MAP_SHARED : has(MappingState::droppable) ? map_droppable : MAP_PRIVATE) |
+                      (has(MappingState::shared)      ? MAP_SHARED
+                       : has(MappingState::droppable) ? map_droppable
+                                                      : MAP_PRIVATE) |
                       (has(MappingState::grows_down) ? MAP_GROWSDOWN : 0);
     main.call(fmt::format("map memory at {:#x}", mapping.start), SYS_mmap, mapping.start, size,
               protection, flags,
@@ -79,8 +81,8 @@ void map_again(Puppet& main, const MappingState& mapping, int protection,
                                        {MappingState::wiped_on_fork, MADV_WIPEONFORK},
                                        {MappingState::huge_pages, MADV_HUGEPAGE},
                                        {MappingState::no_huge_pages, MADV_NOHUGEPAGE},
- {MappingState::not_dumped, MADV_DONTDUMP},
- {MappingState::mergeable, MADV_MERGEABLE}}) {
+                                       {MappingState::not_dumped, MADV_DONTDUMP},
+                                       {MappingState::mergeable, MADV_MERGEABLE}}) {
         if (has(mark))
             main.post(SYS_madvise, mapping.start, size, advice);
     }
@@ -122,7 +124,8 @@ void restore_memory(Puppet& main, const ProcessState& process, const Image& imag
 
     // Before anything is locked or sealed.
     for (const Range guard : process.guards)
-        main.call("install guard pages", SYS_madvise, guard.start, guard.size(), madv_guard_install);
+        main.call("install guard pages", SYS_madvise, guard.start, guard.size(),
+                  madv_guard_install);
     for (const auto& [mapping, protection] : mapped) {
         const std::uint64_t size = mapping->end - mapping->start;
         const std::uint32_t key = mapping->marks >> MappingState::key_shift & 15;

@@ -167,10 +167,12 @@ std::optional<Error> Keeper::begin_cut(bool forced, bool releases) {
 void Keeper::verify() {
     const Clock::time_point start = Clock::now();
     try {
-        if (const auto place = committer_.await() ? capturer_.first_difference(parts_.image) : std::nullopt) {
-            parts_.streams.say(fmt::format(
-                "epoch {} of {} is wrong in {}\n       this is a bug in pecos; the next cut takes every page",
-                parts_.image.summary().epoch, quote(parts_.name), *place));
+        if (const auto place =
+                committer_.await() ? capturer_.first_difference(parts_.image) : std::nullopt) {
+            parts_.streams.say(
+                fmt::format("epoch {} of {} is wrong in {}\n       this is a bug in pecos; the "
+                            "next cut takes every page",
+                            parts_.image.summary().epoch, quote(parts_.name), *place));
             capturer_.forget();
         }
     } catch (const std::exception&) {

@@ -274,8 +274,9 @@ std::optional<TransferRest> rest_of_transfer(const Tracee& thread, const Call& m
     const FileDescriptor file = thread.borrow(static_cast<int>(call.args[0]));
     const struct stat status = file.status();
     const auto go_on_with = [&](long number, std::uint64_t most, std::uint64_t flags, int option) {
-        return TransferRest{{number, {call.args[0], rest->start, std::min(rest->size(), most), flags}},
-                            socket_timeout(file, option)};
+        return TransferRest{
+            {number, {call.args[0], rest->start, std::min(rest->size(), most), flags}},
+            socket_timeout(file, option)};
     };
     const bool reads = call.number == SYS_read || call.number == SYS_readv ||
                        call.number == SYS_recvfrom || call.number == SYS_recvmsg;
@@ -286,9 +287,11 @@ std::optional<TransferRest> rest_of_transfer(const Tracee& thread, const Call& m
         (S_ISSOCK(status.st_mode) ? !is_stream_socket(file) : reads))
         return std::nullopt;
     if (!reads)
-        return go_on_with(S_ISSOCK(status.st_mode) ? SYS_sendto : SYS_write, most_in_a_call, flags, SO_SNDTIMEO);
+        return go_on_with(S_ISSOCK(status.st_mode) ? SYS_sendto : SYS_write, most_in_a_call, flags,
+                          SO_SNDTIMEO);
     const std::uint64_t least = least_to_receive(file, flags);
-    return done < least ? std::optional(go_on_with(SYS_recvfrom, least - done, flags | MSG_WAITALL, SO_RCVTIMEO))
+    return done < least ? std::optional(go_on_with(SYS_recvfrom, least - done, flags | MSG_WAITALL,
+                                                   SO_RCVTIMEO))
                         : std::nullopt;
 }
 

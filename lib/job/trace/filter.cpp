@@ -221,9 +221,10 @@ void install_call_filter(MemoryReports memory) {
     report_file_calls(program);
 
     program.if_any_bit(marks_mappings, SYS_mmap, 3, MAP_GROWSDOWN | MAP_LOCKED | map_droppable);
-    program.if_one_of(marks_mappings, SYS_madvise, 2,
-                      {MADV_DONTFORK, MADV_DOFORK, MADV_WIPEONFORK, MADV_KEEPONFORK, MADV_HUGEPAGE,
-                       MADV_NOHUGEPAGE, MADV_DONTDUMP, MADV_DODUMP, MADV_MERGEABLE, MADV_UNMERGEABLE});
+    program.if_one_of(
+        marks_mappings, SYS_madvise, 2,
+        {MADV_DONTFORK, MADV_DOFORK, MADV_WIPEONFORK, MADV_KEEPONFORK, MADV_HUGEPAGE,
+         MADV_NOHUGEPAGE, MADV_DONTDUMP, MADV_DODUMP, MADV_MERGEABLE, MADV_UNMERGEABLE});
     program.if_one_of(guards_memory, SYS_madvise, 2, {madv_guard_install});
     program.if_one_of(guards_memory, SYS_process_madvise, 3, {madv_guard_install});
     program.always(marks_mappings, {SYS_mlock, SYS_mlock2, SYS_munlock, SYS_mlockall,

@@ -52,7 +52,8 @@ std::optional<int> descriptor_argument(long call);
 std::string filter_for_descriptors(const std::optional<std::set<int>>& numbers);
 
 /// Newer than Debian 12's headers.
-inline constexpr int sys_fchmodat2 = 452, sys_mseal = 462, sys_setxattrat = 463, sys_removexattrat = 466;
+inline constexpr int sys_fchmodat2 = 452, sys_mseal = 462, sys_setxattrat = 463,
+                     sys_removexattrat = 466;
 inline constexpr int map_droppable = 0x08, madv_guard_install = 102;
 /// ioctl() commands that move a file's blocks or make a tree at once, which nothing undoes:
 /// EXT4_IOC_MOVE_EXT, XFS_IOC_EXCHANGE_RANGE and _COMMIT_RANGE, and btrfs's for subvolumes.

@@ -204,8 +204,8 @@ Waiter::Event Waiter::next_of(pid_t tid) {
         if (const std::optional<Event> soon = poll(true))
             event = *soon;
         else
-            event.tid =
-                checked(TEMP_FAILURE_RETRY(::waitpid(-1, &event.status, __WALL)), "wait for the job");
+            event.tid = checked(TEMP_FAILURE_RETRY(::waitpid(-1, &event.status, __WALL)),
+                                "wait for the job");
         if (event.tid == tid)
             return event;
     }

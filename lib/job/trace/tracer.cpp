@@ -272,7 +272,9 @@ void Tracer::on_call_result(Task& task) {
     else if (result >= 0 && why == CallClass::moves_memory && registers.rax != registers.rdi)
         note_move(task, {registers.rax, registers.rax + registers.rdx});
     else if (result != -EINVAL && why == CallClass::guards_memory)
-        lineage.guarded.add(number == SYS_madvise ? pages_around(span_from(registers.rdi, registers.rsi)) : everything);
+        lineage.guarded.add(number == SYS_madvise
+                                ? pages_around(span_from(registers.rdi, registers.rsi))
+                                : everything);
     else if (result >= 0 && why == CallClass::places_memory &&
              (registers.r10 & (MAP_TYPE | MAP_HUGETLB)) == MAP_PRIVATE)
         hooks_.on_memory_placed(task.thread, {registers.rax, registers.rax + registers.rsi});

@@ -78,7 +78,8 @@ void Tracer::on_call_stop(Task& task) {
         return on_call_result(task);
     const __ptrace_syscall_info info = task.thread.call_info();
     Watched& watched = processes_.at(task.thread.pid()).watched;
-    const bool is_watched_entry = info.op == PTRACE_SYSCALL_INFO_ENTRY && !watched.by_stopping.empty();
+    const bool is_watched_entry =
+        info.op == PTRACE_SYSCALL_INFO_ENTRY && !watched.by_stopping.empty();
     if (task.wait.is_watching()) {
         bool must_interrupt = task.wait.at_syscall_stop(task.thread);
         // The rest of a transfer may overwrite a file as well as any other call.
@@ -102,8 +103,7 @@ bool Tracer::on_watched_entry(Task& task, Watched& watched, const Call& call) {
     } else if (call.number == SYS_close && first >= 0) {
         watched.by_stopping.erase(first);
     } else if (call.number == SYS_dup2 && second >= 0 && watched.by_stopping.contains(second) &&
-               !watched.has(first) && second != STDIN_FILENO &&
-               pending.run() >= 0) {
+               !watched.has(first) && second != STDIN_FILENO && pending.run() >= 0) {
         watched.by_stopping.erase(second);
     }
     return pending.has_run();
