@@ -126,6 +126,13 @@ TEST_F(Files, ARefusalTrimsNothing) {
     EXPECT_EQ(rig.read("out"), "one\ntwo\n");
 }
 
+TEST_F(Files, AnEmptyFlagThatSomeoneHasTakenAwayIsOnlyNamed) {
+    crash_after(": >ready", "test ! -e ready && echo taken");
+    rig.check("rm ready");
+    EXPECT_THAT(complete(resume_job + "2>&1"),
+                AllOf(HasSubstr(rig.path("ready") + "\" has been removed"), HasSubstr("taken\n")));
+}
+
 TEST_F(Files, AcceptResumesWithAChangedFile) {
     rig.write("in", "old\n");
     crash_after("exec 3<in", "cat <&3");

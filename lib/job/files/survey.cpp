@@ -22,6 +22,12 @@ bool only_appends_to(const JobState& job, const std::string& path) {
     });
 }
 
+/// Others take such flags away in the ordinary course of things, and no byte goes with them.
+bool is_removed_flag(const Subject& file) {
+    return !file.spot && !file.is_open && file.old == nullptr && file.state != nullptr &&
+           file.state->facts.size == 0;
+}
+
 }  // namespace
 
 Rollback::Rollback(const JobState& job, const Image& image, UndoLog& log,
@@ -213,7 +219,14 @@ void Rollback::object(const std::string& path, const std::string& what) {
 }
 
 void Rollback::judge_all(const JobState& job) {
-    for (Subject& file : subjects_) {
+    constexpr std::size_t most_named = 10;
+    for (std::size_t flags = 0; Subject & file : subjects_) {
+        if (is_removed_flag(file)) {
+            if (++flags <= most_named)
+                remarks_.push_back(
+                    fmt::format("the empty file {} has been removed", quote(file.path)));
+            continue;
+        }
         const std::optional<Judge::Objection> objection = judge_.examine(file);
         if (!objection || (objection->is_only_time && accepts(file.path)))
             continue;
@@ -230,7 +243,6 @@ void Rollback::judge_all(const JobState& job) {
     if (objections_.empty())
         return;
 
-    constexpr std::size_t most_named = 10;
     std::string lines;
     for (std::size_t named = 0; const auto& [path, what] : objections_) {
         if (++named <= most_named)
