@@ -247,8 +247,9 @@ TEST_F(Files, AFileThatTheJobWasRewritingAndAnotherWroteLaterIsRefused) {
 }
 
 TEST_F(Files, PassingTheNumberOfRememberedFilesIsSaid) {
-    const auto job = rig.start(run_job + "-- " +
-                               script("for i in $(seq 4100); do : >f$i; done; at 1; echo end"));
+    const auto job =
+        rig.start(run_job + "-- " +
+                  script("for i in $(seq 4099); do : >f$i; done; echo >f4100; at 1; echo end"));
     job->await_text("at 1");
     job->await_text("over 4096 files");
     rig.await_cut(*job);
