@@ -3,3 +3,4 @@ pecos_program(jobs-bench
     LINKS pecos_job_rig pecos_vm)
 pecos_program(stops-only SOURCES stops_only.cpp LINKS pecos_job)
 add_dependencies(jobs-bench stops-only)
+target_compile_definitions(jobs-bench PRIVATE STOPS_ONLY="$<TARGET_FILE:stops-only>")

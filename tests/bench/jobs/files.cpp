@@ -27,7 +27,8 @@ struct Contender {
 };
 
 std::vector<Contender> contenders() {
-    std::vector<Contender> all{{"bare", ""}, {"stops only", "", "stops-only "}, {"pecos", "pecos"}};
+    std::vector<Contender> all{
+        {"bare", ""}, {"stops only", "", test::shell_word(STOPS_ONLY) + " "}, {"pecos", "pecos"}};
     if (const char* peer = std::getenv("PEER"))
         all.push_back({"peer", test::shell_word(fs::canonical(peer))});
     return all;
