@@ -26,6 +26,8 @@ public:
         return const_cast<Value*>(std::as_const(*this).find(key));
     }
 
+    void prefetch(Address key) const { host_prefetch(&slots_[home(key)]); }
+
     Value& operator[](Address key) {
         std::size_t index = probe(key);
         if (slots_[index].key != key) {

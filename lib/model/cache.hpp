@@ -2,6 +2,7 @@
 #pragma once
 
 #include <algorithm>
+#include <bit>
 #include <utility>
 #include <vector>
 
@@ -58,11 +59,21 @@ public:
         return &lines_[slot];
     }
 
+    /// Hints that the address's set will be searched.
+    void prefetch_set(Address address) const {
+        host_prefetch(&tags_[first_slot(address)], ways_);
+        host_prefetch(&last_use_[first_slot(address)], ways_);
+    }
+    /// The line that fill() would replace if none were pinned.
+    [[nodiscard]] const Line& next_victim(Address address) const {
+        return lines_[oldest(first_slot(address), none_pinned)];
+    }
+
     /// Makes room for an absent line and returns it, clean and with its data still to be set.
     /// evict(Line&) first sees the victim, clean or dirty, if there is one.
     template <typename Evict>
     Line& fill(Address address, Evict&& evict) {
-        return fill(address, evict, [](const Line&) { return false; });
+        return fill(address, evict, none_pinned);
     }
 
     /// As above, but a line for which pinned(line) holds goes only if its whole set is pinned.
@@ -70,7 +81,7 @@ public:
     Line& fill(Address address, Evict&& evict, Pinned&& pinned) {
         const std::size_t first = first_slot(address);
         // Asking about every line of a large cache's set would miss in the host's cache each time.
-        std::size_t slot = oldest(first, [](const Line&) { return false; });
+        std::size_t slot = oldest(first, none_pinned);
         if (pinned(lines_[slot]))
             slot = oldest(first, pinned);
         Line& line = lines_[slot];
@@ -83,12 +94,17 @@ public:
         return line;
     }
 
+    /// A line's place, which finds it again with no search.
+    [[nodiscard]] std::size_t slot(const Line& line) const { return &line - lines_.data(); }
+    [[nodiscard]] Line& at(std::size_t slot) { return lines_[slot]; }
+    [[nodiscard]] const Line& at(std::size_t slot) const { return lines_[slot]; }
+    [[nodiscard]] std::size_t slots() const { return tags_.size(); }
+
     /// Forgets the line without writing it back.
     void invalidate(Line& line) {
-        const std::size_t slot = &line - lines_.data();
-        line.address = tags_[slot] = no_address;
+        line.address = tags_[slot(line)] = no_address;
         line.dirty = false;
-        last_use_[slot] = 0;
+        last_use_[slot(line)] = 0;
     }
 
     /// Forgets everything, as a power cut does.
@@ -122,6 +138,7 @@ public:
 
 private:
     static constexpr std::size_t absent = ~std::size_t{0};
+    static constexpr auto none_pinned = [](const Line&) { return false; };
 
     [[nodiscard]] std::size_t first_slot(Address address) const {
         const std::uint64_t number = address / line_size;
@@ -131,15 +148,15 @@ private:
     /// A free slot of the set, or else its least recently used, with the pinned ones last.
     template <typename Pinned>
     [[nodiscard]] std::size_t oldest(std::size_t first, Pinned&& pinned) const {
-        std::size_t slot = first;
+        // The way is part of the rank, so that the search needs no branch.
+        const int way_bits = std::bit_width(ways_);
         std::uint64_t lowest = ~std::uint64_t{0};
-        for (std::size_t i = first; i < first + ways_; ++i) {
-            const bool keep = pinned(lines_[i]) && last_use_[i] != 0;
-            const std::uint64_t rank = last_use_[i] | (std::uint64_t{keep} << 63);
-            slot = rank < lowest ? i : slot;
-            lowest = std::min(rank, lowest);
+        for (std::size_t way = 0; way < ways_; ++way) {
+            const std::uint64_t last_use = last_use_[first + way];
+            const bool keep = pinned(lines_[first + way]) && last_use != 0;
+            lowest = std::min(lowest, std::uint64_t{keep} << 63 | last_use << way_bits | way);
         }
-        return slot;
+        return first + (lowest & ((std::uint64_t{1} << way_bits) - 1));
     }
 
     // No early exit: which way hits is unpredictable, and a wrong guess costs more than the rest.

@@ -20,4 +20,14 @@ constexpr Address line_of(Address address) {
     return address & ~Address{line_size - 1};
 }
 
+/// Has the host start fetching some objects into its own cache.
+template <typename Object>
+[[gnu::always_inline]] inline void host_prefetch(const Object* first, std::size_t count = 1) {
+    const auto* bytes = reinterpret_cast<const char*>(first);
+    for (std::size_t offset = 0; offset < count * sizeof(Object); offset += line_size)
+        __builtin_prefetch(bytes + offset);
+    __builtin_prefetch(bytes + count * sizeof(Object) - 1);
+    asm volatile("");  // GCC drops a call that does nothing but prefetch
+}
+
 }  // namespace pecos::model

@@ -31,6 +31,10 @@ public:
         return (*page)[address % page_size / line_size];
     }
 
+    /// Hints that read_line() will follow. The second is quick some time after the first.
+    void prefetch_page(Address address) const { pages_.prefetch(address / page_size); }
+    void prefetch_line(Address address) const { host_prefetch(&read_line(address)); }
+
     void read(Address address, std::span<std::byte> buffer) const;
     void write(Address address, std::span<const std::byte> bytes);
     /// Zeroes the range, and frees the pages that lie wholly within it.

@@ -75,8 +75,12 @@ void Controller::start_writes(Bank& bank, Time before) {
 }
 
 void Controller::settle(Time now) {
-    for (auto bank = banks_.begin(); queued_ != 0 && bank != banks_.end(); ++bank)
-        start_writes(*bank, now);
+    std::erase_if(listed_, [&](std::size_t number) {
+        Bank& bank = banks_[number];
+        start_writes(bank, now);
+        bank.listed = !bank.writes.empty();
+        return !bank.listed;
+    });
 }
 
 Time Controller::admit_write(Time now) {
@@ -97,6 +101,8 @@ Time Controller::post(const Write& write, Time now, Time* durable) {
         *durable = never;
     if (!read_first_)
         start_writes(bank, never);
+    else if (!std::exchange(bank.listed, true))
+        listed_.push_back(&bank - banks_.data());
     meter_.write(write.traffic, line_size);
     return accepted;
 }

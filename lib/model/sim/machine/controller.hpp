@@ -60,6 +60,7 @@ private:
         Time free = 0;
         Address open_row = model::no_address;
         std::deque<Queued> writes;
+        bool listed = false;
     };
 
     Bank& bank_of(Address address) { return banks_[address / row_size_ % banks_.size()]; }
@@ -74,6 +75,7 @@ private:
     Time read_latency_, write_latency_, row_hit_latency_, transfer_time_;
     bool open_page_, read_first_, honest_;
     std::vector<Bank> banks_;
+    std::vector<std::size_t> listed_;  ///< the banks that may have queued writes
     Places reading_, writing_;
     std::size_t queued_ = 0;
     Time link_free_ = 0;

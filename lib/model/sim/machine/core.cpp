@@ -25,6 +25,7 @@ Core::Core(Hardware& hardware, Scheme& scheme, bool transactional, unsigned numb
       transactional_(transactional),
       window_(hardware.config[core_window]),
       stores_per_transaction_(hardware.config[transaction_stores]),
+      lookahead_(hardware, number),
       store_buffer_(hardware.config[core_store_buffer]) {
     take_next();
 }
@@ -41,6 +42,7 @@ bool Core::refill() {
 inline void Core::take_next() {
     if (next_ == end_ && !refill())
         return;
+    lookahead_.begin(*next_);
     const std::uint64_t until = instructions_ + next_->instructions;
     for (; !loads_.empty() && loads_.front().last_instruction < until; loads_.pop_front()) {
         const PendingLoad& oldest = loads_.front();

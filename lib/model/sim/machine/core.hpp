@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: MIT
 #pragma once
 
+#include "model/sim/machine/lookahead.hpp"
 #include "model/sim/machine/scheme.hpp"
 #include "model/sim/machine/source.hpp"
 
@@ -23,6 +24,9 @@ public:
     /// Runs steps, at most `limit`, until the hardware's horizon. Returns how many.
     unsigned run(unsigned limit);
     void stall_until(Time when) { time_ = std::max(time_, when); }
+
+    /// For the host's sake, shortly before the core's turn: see Lookahead.
+    void prepare() { lookahead_.finish(); }
 
     /// When its next step is due, or when it finished.
     [[nodiscard]] Time time() const { return time_; }
@@ -53,6 +57,7 @@ private:
     bool transactional_;
     std::uint64_t window_, stores_per_transaction_;
 
+    Lookahead lookahead_;
     const Access* next_ = nullptr;
     const Access* end_ = nullptr;
     Time time_ = 0;

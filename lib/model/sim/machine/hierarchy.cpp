@@ -66,7 +66,7 @@ Hierarchy::Hierarchy(const Config& config, unsigned cores, Time cycle)
 Line& Hierarchy::fill_l1(unsigned core, Address address) {
     ++l1_misses_;
     return cores_[core].l1.fill(address, [&](Line& victim) {
-        Line& l2 = *cores_[core].l2.find(victim.address);
+        Line& l2 = cores_[core].l2.at(cores_[core].in_l2(victim));
         absorb(l2, victim);
         l2.state.above = 0;
     });
@@ -75,7 +75,12 @@ Line& Hierarchy::fill_l1(unsigned core, Address address) {
 Line& Hierarchy::fill_l2(unsigned core, Address address) {
     ++l2_misses_;
     const auto evict = [&](Line& victim) {
-        snoop(*llc_.find(victim.address), 1U << core, Snoop::invalidate);
+        Line& shared = llc_.at(cores_[core].in_llc(victim));
+        if (victim.state.above != 0)
+            return snoop(shared, 1U << core, Snoop::invalidate);
+        absorb(shared, victim);
+        shared.state.exclusive = false;
+        shared.state.above &= ~(1U << core);
     };
     return cores_[core].l2.fill(address, evict, in_use_above);
 }
@@ -119,7 +124,8 @@ Line& Hierarchy::miss(unsigned core, Address address, Line* l1, bool to_write, T
     const Time leaves_chip = done + llc_latency_;
     std::optional<Line> victim;
 
-    Line* l2 = cores_[core].l2.lookup(address);
+    Private& own = cores_[core];
+    Line* l2 = own.l2.lookup(address);
     if (l2 == nullptr || (to_write && !l2->state.exclusive)) {
         if (l2 == nullptr)
             l2 = &fill_l2(core, address);
@@ -139,16 +145,40 @@ Line& Hierarchy::miss(unsigned core, Address address, Line* l1, bool to_write, T
         shared->state.exclusive = shared->state.above == 1U << core;
         l2->data = shared->data;
         l2->state = shared->state;
+        own.below_l2[own.l2.slot(*l2)] = llc_.slot(*shared);
     }
     l2->state.above = 1;
     l1->data = l2->data;
     l1->state = l2->state;
+    own.below_l1[own.l1.slot(*l1)] = own.l2.slot(*l2);
 
     // Last, when the caches are in order again: a scheme may flush them all from in here.
     if (victim)
         done = std::max(done, backing_->write_back(*victim, leaves_chip));
     l1->state.ready = done;
     return *l1;
+}
+
+bool Hierarchy::prefetch_private(unsigned core, Address address) const {
+    const Private& own = cores_[core];
+    if (own.l1.find(address) != nullptr)
+        return false;
+    model::host_prefetch(&own.l2.at(own.in_l2(own.l1.next_victim(address))).state);
+    if (const Line* l2 = own.l2.find(address)) {
+        model::host_prefetch(l2);
+        return false;
+    }
+    llc_.prefetch_set(address);
+    const Line& victim = own.l2.next_victim(address);
+    model::host_prefetch(&victim);
+    model::host_prefetch(&llc_.at(own.in_llc(victim)));
+    return true;
+}
+
+bool Hierarchy::prefetch_shared(Address address) const {
+    const Line* shared = llc_.find(address);
+    model::host_prefetch(shared != nullptr ? shared : &llc_.next_victim(address));
+    return shared == nullptr;
 }
 
 void Hierarchy::collect(Line& shared) {

@@ -73,6 +73,11 @@ public:
     /// Changes the tags of every copy.
     void retag(Line& shared, Tags tags);
 
+    /// Hints that the core will obtain() the line. The first returns whether that will take it to
+    /// the LLC; the second, which is quick some time later, whether it will take it further.
+    [[nodiscard]] bool prefetch_private(unsigned core, Address address) const;
+    [[nodiscard]] bool prefetch_shared(Address address) const;
+
     [[nodiscard]] CacheLevel& llc() { return llc_; }
     [[nodiscard]] const CacheLevel& llc() const { return llc_; }
     [[nodiscard]] Time llc_latency() const { return llc_latency_; }
@@ -86,6 +91,12 @@ private:
     struct Private {
         CacheLevel l1;
         CacheLevel l2;
+        /// For each slot, where its line is in the next level.
+        std::vector<std::uint32_t> below_l1 = std::vector<std::uint32_t>(l1.slots());
+        std::vector<std::uint32_t> below_l2 = std::vector<std::uint32_t>(l2.slots());
+
+        [[nodiscard]] std::size_t in_l2(const Line& line) const { return below_l1[l1.slot(line)]; }
+        [[nodiscard]] std::size_t in_llc(const Line& line) const { return below_l2[l2.slot(line)]; }
     };
     enum class Snoop { clean, share, invalidate };
 

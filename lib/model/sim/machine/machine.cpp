@@ -96,8 +96,10 @@ void Machine::run(std::span<const std::unique_ptr<Source>> sources,
         }
 
         hw_.horizon_ = std::min(hw_.wake_, cuts_.empty() ? never : cuts_.back() + 1);
-        if (order.size() > 1)
+        if (order.size() > 1) {
             hw_.horizon_ = std::min(hw_.horizon_, order[1].first);
+            order[1].second->prepare();
+        }
         steps += core.run(steps_per_tick);
 
         order[0].first = core.time();

@@ -115,6 +115,7 @@ private:
     }
 
     Time send_home(Address line, Time now) {
+        hw_.nvm.contents().prefetch_page(line);
         const auto version = read_record<Version>(hw_.nvm.contents(), version_of(line));
         if (version.writer == 0)
             return now;

@@ -61,7 +61,7 @@ public:
         Thread& thread;
 
         void await_suspend(std::coroutine_handle<> waiting) { thread.waiting_ = waiting; }
-        std::uint64_t await_resume() { return thread.word_ ^ thread.warm_word_; }
+        std::uint64_t await_resume() { return thread.word_ ^ *thread.warm_word_; }
     };
 
     Thread(const Workload& workload, std::shared_ptr<Shared> shared, Address arena,
@@ -73,7 +73,7 @@ public:
     Step load_data(Address address) { return access({address, 1, Access::load, 8}); }
     Step store(Address address, std::uint64_t value) {
         const Step step = access({address, 1, Access::store, 8});
-        word_ = value ^ warm_word_;
+        word_ = value ^ *warm_word_;
         return step;
     }
     /// Instructions that touch only registers and the stack.
@@ -100,6 +100,8 @@ public:
     Random random;
 
 private:
+    static constexpr std::uint64_t cold_word = 0;
+
     Step make(Access access) {
         step_ = access;
         step_.instructions += std::exchange(computed_, 0);
@@ -108,7 +110,8 @@ private:
     }
     Step access(Access access) {
         const std::uint64_t index = (access.address - arena) / 8;
-        warm_word_ = index < warm_.size() ? warm_[index] : 0;
+        warm_word_ = index < warm_.size() ? &warm_[index] : &cold_word;
+        __builtin_prefetch(warm_word_);  // a load needs it only after the other cores' turns
         return make(access);
     }
     /// How much of the run is done, and its length, in instructions or else in operations.
@@ -122,7 +125,8 @@ private:
     std::shared_ptr<Shared> shared_;
     std::span<const std::uint64_t> warm_;
     Access step_;
-    std::uint64_t word_ = 0, warm_word_ = 0;
+    std::uint64_t word_ = 0;
+    const std::uint64_t* warm_word_ = &cold_word;
     std::uint64_t operation_ = 0, instructions_ = 0;
     unsigned computed_ = 0;
     std::vector<unsigned> held_;
