@@ -133,7 +133,9 @@ Line& Hierarchy::miss(unsigned core, Address address, Line* l1, bool to_write, T
         Line* shared = llc_.lookup(address);
         if (shared == nullptr) {
             shared = &fill_llc(address, victim);
-            done = backing_->fetch(*shared, leaves_chip);
+            if (victim)
+                done = backing_->make_way(*victim, leaves_chip);
+            done = std::max(done, backing_->fetch(*shared, leaves_chip));
         }
         const unsigned others = shared->state.above & ~(1U << core);
         if (others != 0 && (to_write || shared->state.exclusive)) {

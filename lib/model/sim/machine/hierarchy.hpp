@@ -32,6 +32,9 @@ using Line = CacheLevel::Line;
 class Backing {
 public:
     virtual ~Backing() = default;
+    /// Sees a dirty victim ahead of the fetch that displaces it, and must leave the caches alone.
+    /// Returns when that fetch may end.
+    virtual Time make_way(const Line& /*victim*/, Time now) { return now; }
     /// Fills in the data of a line that missed, and returns when it arrives.
     virtual Time fetch(Line& line, Time now) = 0;
     /// Takes a dirty victim, and returns when the miss that displaced it may end.

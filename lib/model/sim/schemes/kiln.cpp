@@ -9,6 +9,9 @@
 namespace pecos::sim {
 namespace {
 
+const Setting kiln_victim_first("kiln.victim_first", false,
+                                "a victim's write goes ahead of the read that displaces it");
+
 class Kiln : public Scheme {
 public:
     static constexpr bool transactional = true;
@@ -53,6 +56,10 @@ public:
         });
         open_[core].clear();
         return {done};
+    }
+
+    Time make_way(const Line& victim, Time now) override {
+        return victim_first_ ? send_home(victim.address, now) : now;
     }
 
     Time fetch(Line& line, Time now) override {
@@ -125,6 +132,7 @@ private:
         return settled(line) = durable;
     }
 
+    bool victim_first_ = hw_.config[kiln_victim_first] != 0;
     std::array<AddressMap<Patch>, max_cores> open_;
     std::array<Time, max_cores> stores_done_{};
     std::vector<Time> settled_ = std::vector<Time>(4096);
