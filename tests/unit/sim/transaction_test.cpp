@@ -96,7 +96,7 @@ TEST(TransactionCache, DropsAnEvictionAndServesTheMiss) {
 }
 
 TEST(TransactionCache, ATransactionLargerThanTheCacheStaysAtomic) {
-    Fifos fifos("tc.size=256");
+    Fifos fifos("tc.size=256 tc.request_queue=1");
     constexpr std::uint64_t stores = 50;
     for (std::uint64_t i = 0; i < stores; ++i) {
         if (!fifos.caches.make_room(0, fifos.now)) {
@@ -106,6 +106,8 @@ TEST(TransactionCache, ATransactionLargerThanTheCacheStaysAtomic) {
         }
         fifos.store(0, i % 20 * 64, i + 1);
     }
+    fifos.issue_all();
+    ASSERT_TRUE(fifos.caches.empty_queue(0, fifos.now));
     EXPECT_NE(fifos.in_nvm(0), 0U);
     for (const bool committed : {false, true}) {
         if (committed)
@@ -119,11 +121,12 @@ TEST(TransactionCache, ATransactionLargerThanTheCacheStaysAtomic) {
 
 // Core 1 may be waiting for a lock that core 0 holds, so core 0 must not wait for its commit.
 TEST(TransactionCache, AnotherCoresOpenTransactionCannotBlockAFullCache) {
-    Fifos fifos("tc.size=128");
+    Fifos fifos("tc.size=128 tc.request_queue=1");
     fifos.store(1, 0, 1);
     fifos.store(0, 64, 2);
     fifos.store(0, 128, 3);
     fifos.caches.commit(0, 0);
+    fifos.store(0, 192, 4);
     fifos.issue_all();
     EXPECT_EQ(fifos.in_nvm(64), 0U);
     ASSERT_FALSE(fifos.caches.make_room(0, fifos.now));
@@ -131,6 +134,62 @@ TEST(TransactionCache, AnotherCoresOpenTransactionCannotBlockAFullCache) {
     fifos.acknowledge_all();
     EXPECT_TRUE(fifos.caches.make_room(0, fifos.now));
     EXPECT_EQ(fifos.caches.overflows(), 1U);
+}
+
+TEST(TransactionCache, AStoreAndItsCommitWaitInTheQueueWhileTheFifoIsFull) {
+    Fifos fifos("tc.size=64 tc.request_queue=2");
+    const auto durable = [&] {
+        Nvm image = fifos.nvm.contents();
+        return TransactionCaches::recover(fifos.config, image).units[0];
+    };
+    for (const std::uint64_t value : {1, 2, 3}) {
+        ASSERT_TRUE(fifos.caches.make_room(0, 0));
+        fifos.store(0, 0, value);
+        fifos.caches.commit(0, 0);
+    }
+    EXPECT_FALSE(fifos.caches.make_room(0, 0));
+    EXPECT_EQ(durable(), 1U);
+    EXPECT_EQ(fifos.miss(0), 3U);
+    fifos.issue_all();
+    EXPECT_EQ(durable(), 3U);
+    EXPECT_EQ(fifos.in_nvm(0), 3U);
+    EXPECT_EQ(fifos.caches.overflows(), 0U);
+}
+
+TEST(TransactionCache, MergesStoresToALineUnlessAnotherCoreCameBetween) {
+    const auto writes = [](const char* settings, bool between) {
+        Fifos fifos(settings);
+        fifos.store(0, 0, 1);
+        if (between) {
+            fifos.store(1, 8, 2);
+            fifos.caches.commit(1, 0);
+        }
+        fifos.store(0, 8, 3);
+        fifos.caches.commit(0, 0);
+        fifos.issue_all();
+        EXPECT_EQ(fifos.in_nvm(0), 1U);
+        EXPECT_EQ(fifos.in_nvm(8), 3U);
+        Stats stats;
+        fifos.nvm.report(stats, fifos.now);
+        return stats["nvm_write_backs"];
+    };
+    EXPECT_EQ(writes("", false), 2);
+    EXPECT_EQ(writes("tc.merge=true", false), 1);
+    EXPECT_EQ(writes("tc.merge=true", true), 3);
+}
+
+TEST(Kiln, AVictimThatGoesFirstMovesItsWriteIntoTheReadsLatency) {
+    const auto evicted = [](const std::string& settings) {
+        Rig rig("kiln", configured(tiny + settings, "transaction-cache"));
+        rig.store(0, 7);
+        rig.oracle.close(0);
+        rig.wait(rig.machine.scheme().commit(0, 1, rig.now).until - rig.now);
+        rig.evict(0);
+        EXPECT_EQ(rig.in_nvm(0), 7U);
+        return rig.stat("nvm_read_latency_ns") * rig.stat("nvm_reads");
+    };
+    EXPECT_NEAR(evicted("kiln.victim_first=true") - evicted(""), 76 + 5, 1)
+        << "a write and its time on the link";
 }
 
 TEST(Kiln, ACommitIsDurableWithoutWritingTheNvm) {

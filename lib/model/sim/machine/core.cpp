@@ -159,6 +159,8 @@ inline void Core::step() {
     } else if (access.kind == Access::pause) {
         time_ += access.size * hw_.cycle;
     } else if (access.kind == Access::fence) {
+        if (const Time admitted = scheme_.admit_fence(number_, time_); admitted > time_)
+            return stall_until(admitted);
         drain();
     } else if (access.kind == Access::begin) {
         marked_ = true;

@@ -29,6 +29,8 @@ public:
         wake_ = when;
         horizon_ = std::min(horizon_, when);
     }
+    /// The same, unless an earlier call is arranged.
+    void wake_by(Time when) { wake_at(std::min(wake_, when)); }
     [[nodiscard]] bool wake_pending() const { return wake_ != never; }
     /// In instructions for each core. At first it is the setting epoch.length.
     void set_epoch_length(std::uint64_t instructions);

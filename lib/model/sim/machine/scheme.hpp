@@ -53,6 +53,8 @@ public:
 
     /// Asked before each store of a transaction: a later time has the core ask again then.
     virtual Time admit_store(unsigned /*core*/, Time now) { return now; }
+    /// Likewise before a fence.
+    virtual Time admit_fence(unsigned /*core*/, Time now) { return now; }
     /// Called until finished for each transaction that stored. A core's `number`s count from 1.
     virtual Turn commit(unsigned /*core*/, std::uint64_t /*number*/, Time now) { return {now}; }
 

@@ -12,31 +12,37 @@ public:
     static constexpr bool transactional = true;
 
     explicit TransactionCache(Hardware& hardware)
-        : Scheme(hardware), fifos_(hardware.config, hardware.nvm, hardware.cores) {}
+        : Scheme(hardware),
+          fifos_(hardware.config, hardware.nvm, hardware.cores,
+                 [this](unsigned core, std::uint64_t number, Time when) {
+                     hw_.promise(number, when, core);
+                     keep_issuing(when);
+                 }) {}
 
     Time admit_store(unsigned core, Time now) override {
-        if (fifos_.make_room(core, now))
-            return now;
-        keep_issuing(now);
-        const Time pause = hw_.nvm.transfer_time();
-        stalled_ += pause;
-        return now + pause;
+        return fifos_.make_room(core, now) ? now : stall(core, now);
+    }
+
+    // A lock must not pass on while the commit before it could still be overtaken.
+    Time admit_fence(unsigned core, Time now) override {
+        return fifos_.empty_queue(core, now) ? now : stall(core, now);
     }
 
     Time store(unsigned core, Address address, Bytes bytes, Time now) override {
         fifos_.request(core, address, bytes, now);
         const Time done = Scheme::store(core, address, bytes, now);
         fifos_.finish_coherence(core, done);
+        if (fifos_.has_requests(core))
+            keep_issuing(now);
         return done;
     }
 
-    Turn commit(unsigned core, std::uint64_t number, Time now) override {
-        hw_.promise(number, fifos_.commit(core, now), core);
-        keep_issuing(now);
+    Turn commit(unsigned core, std::uint64_t /*number*/, Time now) override {
+        fifos_.commit(core, now);
         return {now};
     }
 
-    void wake(Time now) override { hw_.wake_at(fifos_.issue(now)); }
+    void wake(Time now) override { hw_.wake_by(fifos_.issue(now)); }
 
     Time fetch(Line& line, Time now) override {
         const Time from_nvm = Scheme::fetch(line, now);
@@ -64,9 +70,13 @@ public:
     }
 
 private:
-    void keep_issuing(Time now) {
-        if (!hw_.wake_pending())
-            hw_.wake_at(now);
+    void keep_issuing(Time from) { hw_.wake_by(fifos_.next_issue(from)); }
+
+    Time stall(unsigned core, Time now) {
+        keep_issuing(now);
+        const Time retry = fifos_.retry_time(core, now);
+        stalled_ += retry - now;
+        return retry;
     }
 
     TransactionCaches fifos_;
