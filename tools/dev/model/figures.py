@@ -13,7 +13,7 @@ from pathlib import Path
 import lightpc
 import picl
 import transaction_cache
-from runs import Rows, Simulator
+from runs import Rows, Simulator, together
 
 
 def markdown(rows: Rows) -> str:
@@ -35,7 +35,8 @@ def main() -> None:
     pecos, folder, page = (Path(argument).resolve() for argument in sys.argv[1:])
     sim = Simulator(pecos, folder)
     report = folder / "picl.html"
-    tables = [*lightpc.tables(sim), *transaction_cache.tables(sim), *picl.tables(sim, report)]
+    tables = together(iter, [transaction_cache.full_size_tables(sim), picl.tables(sim, report),
+                             transaction_cache.scaled_tables(sim), lightpc.tables(sim)])
     text = page.read_text(encoding="utf-8")
     for name, rows in tables:
         marker = f"<!-- table: {name} -->\n"
@@ -43,6 +44,7 @@ def main() -> None:
             sys.exit(f"{page} lacks {marker}")
         table = marker + "\n" + markdown(rows)
         text = re.sub(re.escape(marker) + r"(\n(\|.*\n)+)?", lambda _, new=table: new, text)
+        print(table)
     page.write_text(text, encoding="utf-8")
     page.with_name("model-picl.svg").write_text(first_chart(report), encoding="utf-8")
 

@@ -6,7 +6,9 @@ import json
 import os
 import subprocess
 import sys
-from collections.abc import Callable, Iterator, Sequence
+import threading
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from statistics import geometric_mean
 from typing import Any
@@ -24,6 +26,7 @@ HUGE_PAGES = {"GLIBC_TUNABLES": "glibc.malloc.hugetlb=1"}
 class Simulator:
     def __init__(self, pecos: Path, folder: Path) -> None:
         self.pecos = pecos
+        self.processors = threading.Semaphore(len(os.sched_getaffinity(0)))
         self.results = folder / "results"
         traces = programs.traces(folder)
         self.results.mkdir(exist_ok=True)
@@ -49,13 +52,20 @@ class Simulator:
         kept = self.results / hashlib.sha256(self.version + str(arguments).encode()).hexdigest()
         report = kept.with_suffix(".html")
         if not kept.exists():
-            print("pecos", *arguments, file=sys.stderr)
-            kept.write_bytes(subprocess.check_output([self.pecos, *arguments, f"--html={report}"],
-                                                     env=HUGE_PAGES | dict(os.environ)))
+            with self.processors:
+                sys.stderr.write(" ".join(["pecos", *arguments]) + "\n")
+                kept.write_bytes(subprocess.check_output(
+                    [self.pecos, *arguments, f"--html={report}"], env=HUGE_PAGES | dict(os.environ)))
         if page is not None:
             page.write_bytes(report.read_bytes())
         runs = json.loads(kept.read_text())
         return runs if isinstance(runs, list) else [runs]
+
+
+def together(work: Callable[[Any], Iterable[Any]], items: Sequence[Any]) -> list[Any]:
+    """Works on all items at once, and joins the results in order."""
+    with ThreadPoolExecutor(len(items)) as threads:
+        return [one for part in threads.map(lambda item: list(work(item)), items) for one in part]
 
 
 def workloads(names: Sequence[str]) -> list[str]:
