@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: MIT
-#include <fcntl.h>
+#include <sys/mman.h>
+#include <unistd.h>
 
 #include "model/sim/input/trace.hpp"
 #include "support/process.hpp"
@@ -10,8 +11,9 @@ namespace {
 
 /// The steps of a trace as words like "2L40+8": instructions, kind, physical address and size.
 std::string steps_of(const std::string& bytes, Window window = {}) {
-    const test::ScratchFolder folder;
-    TraceReader reader(FileDescriptor::open(folder.write("t", bytes), O_RDONLY), window);
+    FileDescriptor file(::memfd_create("t", MFD_CLOEXEC), "/t");
+    EXPECT_EQ(::pwrite(file.get(), bytes.data(), bytes.size(), 0), std::ssize(bytes));
+    TraceReader reader(std::move(file), window);
     std::string text;
     for (std::span<const Access> steps; !(steps = reader.next()).empty();)
         for (const Access& step : steps)
