@@ -4,9 +4,9 @@
 #include <sys/syscall.h>
 #include <sys/wait.h>
 
-#include "job/capture/descriptors.hpp"
 #include "job/capture/family_plan.hpp"
 #include "job/files/removed_folders.hpp"
+#include "job/kinds/kind.hpp"
 #include "support/text.hpp"
 
 namespace pecos::job {
@@ -58,9 +58,10 @@ std::set<ObjectId> objects_in(const JobState& job) {
 
 }  // namespace
 
-Capturer::Capturer(Tracer& tracer, const Outside& outside, Staging& staging, FileTracker& files,
-                   pid_t init)
+Capturer::Capturer(Tracer& tracer, const Kinds& kinds, const Outside& outside, Staging& staging,
+                   FileTracker& files, pid_t init)
     : tracer_(tracer),
+      kinds_(kinds),
       outside_(outside),
       staging_(staging),
       init_(init),
@@ -94,9 +95,6 @@ void Capturer::take_over(const JobState& job, const std::map<int, pid_t>& machin
         if (file.linked)
             files_.add_scratch(file.name);
     }
-    restored_semaphores_ = std::ranges::any_of(job.open_files, [](const OpenFile& file) {
-        return file.kind == OpenFile::Kind::event_counter && file.index != 0;
-    });
 }
 
 void Capturer::note_placed(const Tracee& thread, Range range) {
@@ -127,7 +125,7 @@ void Capturer::gather_members() {
     }
 }
 
-ProcessState Capturer::describe_process(pid_t pid, Member& member) {
+ProcessState Capturer::describe_process(Census& census, pid_t pid, Member& member) {
     if (member.tasks.empty())
         postpone("a process of it is ending");
     Task& task = *member.tasks[0];
@@ -151,11 +149,12 @@ ProcessState Capturer::describe_process(pid_t pid, Member& member) {
 
     const KeyedText status = status_of(tid);
     // Before the stub is mapped, which takes a call too.
-    const std::uint32_t added_filters = tracer_.processes().at(pid).watched.filters;
-    baseline_.require_same_filters(status, added_filters);
+    Lineage& lineage = tracer_.processes().at(pid);
+    baseline_.require_same_filters(status, lineage.watched.filters);
     const Stub& stub = member.stub.emplace(member.space->read_mappings(tracer_.waiter(), task));
-    member.blanks = capture_threads(tracer_.waiter(), member.tasks, status, stub, baseline_,
-                                    added_filters, process);
+    HeldProcess held{tracer_.waiter(), pid, member.tasks, stub, lineage};
+    member.blanks = capture_threads(census, held, status, baseline_, process);
+    census.processes.emplace(process.id, std::move(held));
     member.space->prepare_tracking(tracer_.waiter(), task, stub, tracking_);
     return process;
 }
@@ -201,15 +200,15 @@ std::map<int, pid_t> Capturer::describe(JobState& job) {
     gather_members();
     files_.inventory.begin_cut();
     files_.in_memory.begin_cut();
-    DescriptorCensus descriptors(outside_, files_, baseline_.depth,
-                                 restored_semaphores_ || tracer_.may_have_semaphores(), outsiders_,
-                                 job);
+    Census census(kinds_, outside_, files_, baseline_.depth, job);
+    for (const KindPointer& kind : kinds_)
+        kind->begin_cut(census);
     std::map<pid_t, std::size_t> places;
     std::map<int, pid_t> machine_ids;
     for (auto& [pid, member] : members_) {
-        ProcessState process = describe_process(pid, member);
+        ProcessState process = describe_process(census, pid, member);
         const Tracee& thread = member.tasks[0]->thread;
-        descriptors.add_process(thread, process);
+        census.add_descriptors(thread, process);
 
         const std::string program = proc_path(thread.tid(), "exe");
         struct stat status {};
@@ -222,7 +221,8 @@ std::map<int, pid_t> Capturer::describe(JobState& job) {
         places[pid] = job.processes.size();
         job.processes.push_back(std::move(process));
     }
-    descriptors.finish();
+    for (const KindPointer& kind : kinds_)
+        kind->finish_cut(census);
     add_family(job, places);
     job.last_id = static_cast<int>((last_id_at_start_ + tracer_.births()) % (1 << 22));
     job.memory_files = files_.in_memory.finish_cut(staging_);
@@ -258,6 +258,11 @@ std::optional<std::string> Capturer::first_difference(const Image& image) {
                                *address);
     }
     return files_.in_memory.first_difference(image);
+}
+
+void Capturer::end_cut() const {
+    for (const KindPointer& kind : kinds_)
+        kind->end_cut();
 }
 
 void Capturer::forget() {

@@ -2,8 +2,6 @@
 #pragma once
 
 #include "job/capture/address_space.hpp"
-#include "job/capture/outside.hpp"
-#include "job/capture/sockets.hpp"
 #include "job/capture/threads.hpp"
 
 namespace pecos::job {
@@ -11,8 +9,8 @@ namespace pecos::job {
 /// Reads all of a held job, from cut to cut.
 class Capturer {
 public:
-    Capturer(Tracer& tracer, const Outside& outside, Staging& staging, FileTracker& files,
-             pid_t init);
+    Capturer(Tracer& tracer, const Kinds& kinds, const Outside& outside, Staging& staging,
+             FileTracker& files, pid_t init);
 
     [[nodiscard]] std::size_t namespace_depth() const { return baseline_.depth; }
     /// For a job that has just been restored from `job`, with these ids on the machine.
@@ -32,6 +30,8 @@ public:
     std::uint64_t stage(const JobState& job);
     /// Once the cut is persisted, with the job still held: names a byte that the image has wrong.
     std::optional<std::string> first_difference(const Image& image);
+    /// Before the job goes on, however the cut has ended.
+    void end_cut() const;
     /// The next cut takes every page.
     void forget();
     void note_unchanged(std::map<ObjectId, std::vector<std::uint64_t>> pages) {
@@ -48,26 +48,25 @@ private:
     };
 
     void gather_members();
-    ProcessState describe_process(pid_t pid, Member& member);
+    ProcessState describe_process(Census& census, pid_t pid, Member& member);
     [[nodiscard]] bool has_unreported_stop(const Member& parent, int child) const;
     /// `places` says where in `job` each process is.
     void add_family(JobState& job, const std::map<pid_t, std::size_t>& places);
 
     Tracer& tracer_;
+    const Kinds& kinds_;
     const Outside& outside_;
     Staging& staging_;
     pid_t init_;
     ThreadBaseline baseline_;
     Tracking tracking_ = available_tracking();
     JobFiles files_;
-    SocketCensus::Outsiders outsiders_;
     /// By Lineage::space.
     std::map<std::uint64_t, AddressSpace> spaces_;
     std::map<pid_t, Member> members_;
     std::map<ObjectId, std::vector<std::uint64_t>> unchanged_;
     std::map<pid_t, int> exit_statuses_;
     int last_id_at_start_ = first_pid;
-    bool restored_semaphores_ = false;
 };
 
 }  // namespace pecos::job

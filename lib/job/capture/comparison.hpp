@@ -2,8 +2,8 @@
 // For --verify: holds what is stored against the truth, with no help from any tracking.
 #pragma once
 
-#include "job/files/range_set.hpp"
 #include "job/image/image.hpp"
+#include "job/image/range_set.hpp"
 
 namespace pecos::job {
 

@@ -11,6 +11,7 @@
 
 #include "job/capture/extended_registers.hpp"
 #include "job/capture/process_query.hpp"
+#include "job/kinds/kind.hpp"
 
 namespace pecos::job {
 namespace {
@@ -102,6 +103,15 @@ private:
     std::size_t first_result_;
 };
 
+/// All that one thread is asked in one run of the stub.
+struct Question {
+    explicit Question(Batch& batch) : query(batch) {}
+
+    ThreadQuery query;
+    std::vector<Reply> replies;
+    std::optional<Errand> errand;
+};
+
 /// What can be read from outside.
 ThreadState read_thread(Task& task, const KeyedText& status, const ThreadBaseline& baseline,
                         std::vector<Range>& blanks) {
@@ -177,18 +187,16 @@ Credentials credentials_in(const KeyedText& status) {
     return credentials;
 }
 
-std::vector<Range> capture_threads(Waiter& waiter, std::span<Task* const> tasks,
-                                   const KeyedText& first_status, const Stub& stub,
-                                   const ThreadBaseline& baseline, std::uint32_t added_filters,
-                                   ProcessState& process) {
+std::vector<Range> capture_threads(Census& census, HeldProcess& held, const KeyedText& first_status,
+                                   const ThreadBaseline& baseline, ProcessState& process) {
+    const std::span<Task* const> tasks = held.tasks;
     std::vector<Range> blanks;
-    std::map<pid_t, int> job_ids;
     for (Task* task : tasks) {
         const pid_t tid = task->thread.tid();
         const KeyedText& status = task == tasks[0] ? first_status : status_of(tid);
-        baseline.require_same_filters(status, added_filters);
+        baseline.require_same_filters(status, held.lineage.watched.filters);
         process.threads.push_back(read_thread(*task, status, baseline, blanks));
-        job_ids[tid] = process.threads.back().id;
+        held.thread_ids[tid] = process.threads.back().id;
     }
     process.umask = first_status.number("Umask", 8);
     process.id = first_status.id_at("NStgid", baseline.depth);
@@ -198,22 +206,30 @@ std::vector<Range> capture_threads(Waiter& waiter, std::span<Task* const> tasks,
         postpone("it has a thread that cannot be traced");
 
     const auto ask = [&](std::size_t first, std::size_t count) {
-        std::list<std::pair<ThreadQuery, std::optional<Errand>>> errands;
+        std::list<Question> questions;
         std::optional<ProcessQuery> shared;
-        std::uint64_t base = stub.data();
+        std::uint64_t base = held.stub.data();
         for (Task* task : tasks.subspan(first, count)) {
             Batch batch(base);
-            auto& [query, errand] = errands.emplace_back(ThreadQuery(batch), std::nullopt);
+            Question& question = questions.emplace_back(batch);
             if (task == tasks[0])
-                shared.emplace(batch, task->thread, first_status, job_ids);
+                shared.emplace(batch, first_status);
+            for (const KindPointer& kind : census.kinds) {
+                if (Reply reply = kind->ask(census, held, *task, batch))
+                    question.replies.push_back(std::move(reply));
+            }
             base = batch.end();
-            errand.emplace(waiter, task->thread, stub, std::move(batch), task->met_job_control);
+            question.errand.emplace(held.waiter, task->thread, held.stub, std::move(batch),
+                                    task->met_job_control);
         }
-        for (auto& [query, errand] : errands) {
+        for (auto& [query, replies, errand] : questions) {
             const Batch& answered = errand->finish();
             if (first == 0)
                 shared->store(answered, process);
-            query.store(answered, process.threads[first++]);
+            ThreadState& thread = process.threads[first++];
+            query.store(answered, thread);
+            for (const Reply& reply : replies)
+                reply(answered, process, thread);
         }
     };
 

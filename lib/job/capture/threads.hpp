@@ -1,8 +1,7 @@
 // SPDX-License-Identifier: MIT
 #pragma once
 
-#include "job/trace/stub.hpp"
-#include "job/trace/tracer.hpp"
+#include "job/capture/census.hpp"
 
 namespace pecos::job {
 
@@ -19,12 +18,11 @@ struct ThreadBaseline {
     void require_same_filters(const KeyedText& status, std::uint32_t added) const;
 };
 
-/// Fills in a process's threads, signals, timers and limits. `tasks` are held, the main one first.
-/// `first_status` is that one's. Returns the memory that the kernel keeps rewriting for them.
-std::vector<Range> capture_threads(Waiter& waiter, std::span<Task* const> tasks,
-                                   const KeyedText& first_status, const Stub& stub,
-                                   const ThreadBaseline& baseline, std::uint32_t added_filters,
-                                   ProcessState& process);
+/// Fills in a process's threads, signals and limits, and has the kinds ask each thread.
+/// `first_status` is that of the first. Returns the memory that the kernel keeps rewriting for
+/// them.
+std::vector<Range> capture_threads(Census& census, HeldProcess& held, const KeyedText& first_status,
+                                   const ThreadBaseline& baseline, ProcessState& process);
 
 Credentials credentials_in(const KeyedText& status);
 

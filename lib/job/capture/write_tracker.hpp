@@ -4,7 +4,7 @@
 #include <memory>
 
 #include "job/capture/staging.hpp"
-#include "job/files/range_set.hpp"
+#include "job/image/range_set.hpp"
 
 namespace pecos::job {
 

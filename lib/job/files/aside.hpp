@@ -4,7 +4,7 @@
 #include <filesystem>
 
 #include "job/files/durability.hpp"
-#include "job/files/range_set.hpp"
+#include "job/image/range_set.hpp"
 
 namespace pecos::job {
 

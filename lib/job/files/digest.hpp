@@ -4,8 +4,8 @@
 
 #include <functional>
 
-#include "job/files/range_set.hpp"
 #include "job/image/file_state.hpp"
+#include "job/image/range_set.hpp"
 #include "support/file_descriptor.hpp"
 
 namespace pecos::job {

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "job/capture/staging.hpp"
-#include "job/files/range_set.hpp"
+#include "job/image/range_set.hpp"
 
 namespace pecos::job {
 

@@ -2,8 +2,8 @@
 #pragma once
 
 #include <set>
-#include "job/files/range_set.hpp"
 #include "job/files/undo_log.hpp"
+#include "job/image/range_set.hpp"
 
 namespace pecos::job {
 

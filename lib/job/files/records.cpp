@@ -3,7 +3,7 @@
 
 #include <xxhash.h>
 
-#include "job/files/range_set.hpp"
+#include "job/image/range_set.hpp"
 
 namespace pecos::job {
 namespace {

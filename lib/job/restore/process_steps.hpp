@@ -2,8 +2,7 @@
 // The steps by which a copy of pecos becomes a process of the job, in their order.
 #pragma once
 
-#include "job/restore/opened_files.hpp"
-#include "job/restore/puppet.hpp"
+#include "job/kinds/kind.hpp"
 
 namespace pecos::job {
 
@@ -12,10 +11,9 @@ void restore_memory(Puppet& main, const ProcessState& process, const Image& imag
                     const OpenedFiles& files);
 
 /// Once every thread of every process exists.
-void restore_descriptors(Puppet& main, const ProcessState& process, const JobState& job,
-                         const OpenedFiles& files);
+void restore_descriptors(const Kinds& kinds, Resume& resume, const ProcessState& process);
 /// `main` must have the process's id.
-void restore_signals_and_timers(Puppet& main, const ProcessState& process, const TimeAway& away);
+void restore_signals(Puppet& main, const ProcessState& process);
 void restore_limits(Puppet& main, const ProcessState& process);
 
 /// This gives up the privileges that the other steps need.

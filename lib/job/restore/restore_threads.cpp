@@ -5,7 +5,6 @@
 #include <sys/prctl.h>
 #include <sys/resource.h>
 #include <sys/syscall.h>
-#include <sys/time.h>
 #include <bit>
 
 #include "job/capture/extended_registers.hpp"
@@ -14,48 +13,6 @@
 
 namespace pecos::job {
 namespace {
-
-timeval to_timeval(Nanoseconds time) {
-    const timespec rounded_up = to_timespec(time + Nanoseconds(999));
-    return {rounded_up.tv_sec, rounded_up.tv_nsec / 1000};
-}
-
-void restore_interval_timer(Puppet& main, const TimerState& timer, const TimeAway& away) {
-    Nanoseconds left = away.left_of(
-        timer.left, timer.id == ITIMER_REAL ? CLOCK_MONOTONIC : CLOCK_PROCESS_CPUTIME_ID);
-    // A periodic one waits for its signal to be taken before it runs again.
-    if (left == Nanoseconds())
-        left = Nanoseconds(timer.interval_ns);
-    const itimerval times{to_timeval(Nanoseconds(timer.interval_ns)), to_timeval(left)};
-    main.call("set a timer", SYS_setitimer, timer.id, main.put_value(times), 0);
-}
-
-/// The kernel counts their ids up, so the ones between are made and deleted.
-void restore_posix_timers(Puppet& main, const ProcessState& process, const TimeAway& away) {
-    constexpr int skipped_at_once = 2048;
-    int next_id = 0;
-    for (const TimerState& timer : process.posix_timers) {
-        while (next_id < timer.id) {
-            const std::uint64_t ignored = main.put_value(0);
-            for (const int end = std::min(timer.id, next_id + skipped_at_once); next_id < end;
-                 ++next_id) {
-                main.post(SYS_timer_create, CLOCK_MONOTONIC, 0, ignored);
-                main.post(SYS_timer_delete, next_id);
-            }
-            main.try_call(SYS_getpid);
-        }
-        sigevent event{};
-        event.sigev_value.sival_ptr = reinterpret_cast<void*>(timer.value);
-        event.sigev_signo = timer.signal;
-        event.sigev_notify = timer.notify;
-        event._sigev_un._tid = timer.thread;
-        main.call("make a timer", SYS_timer_create, timer.clock, main.put_value(event),
-                  main.put_value(0));
-        const itimerspec times{to_timespec(Nanoseconds(timer.interval_ns)),
-                               to_timespec(away.left_of(timer.left, timer.clock))};
-        main.call("set a timer", SYS_timer_settime, next_id++, 0, main.put_value(times), 0);
-    }
-}
 
 void set_capabilities(Puppet& puppet, std::uint64_t inheritable, std::uint64_t permitted,
                       std::uint64_t effective) {
@@ -118,7 +75,7 @@ void restore_credentials(Puppet& puppet, const Credentials& wanted, bool in_user
 
 }  // namespace
 
-void restore_signals_and_timers(Puppet& main, const ProcessState& process, const TimeAway& away) {
+void restore_signals(Puppet& main, const ProcessState& process) {
     const auto set_action = [&](int signal, const std::array<std::uint64_t, 4>& action) {
         main.call("set a signal's action", SYS_rt_sigaction, signal, main.put_value(action), 0,
                   sizeof action[3]);
@@ -131,9 +88,6 @@ void restore_signals_and_timers(Puppet& main, const ProcessState& process, const
         main.call("queue a signal", SYS_rt_sigqueueinfo, process.id,
                   from_bytes<siginfo_t>(signal).si_signo,
                   main.put_value(from_bytes<siginfo_t>(signal)));
-    for (const TimerState& timer : process.interval_timers)
-        restore_interval_timer(main, timer, away);
-    restore_posix_timers(main, process, away);
 }
 
 /// No higher than the resumer's own.

@@ -94,10 +94,14 @@ void stop_process(const ProcessState& process, Puppets& puppets) {
             .try_call(SYS_waitid, P_PID, process.id, 0, WSTOPPED | WNOHANG | __WALL, 0);
 }
 
-void finish_process(Tracer& tracer, const ProcessState& process, const JobState& job,
-                    Puppets& puppets, const TimeAway& away) {
+void finish_process(Tracer& tracer, const Kinds& kinds, Resume& resume,
+                    const ProcessState& process) {
+    const JobState& job = resume.job;
+    Puppets& puppets = resume.puppets;
     Puppet& main = puppets.at(process.id);
-    restore_signals_and_timers(main, process, away);
+    restore_signals(main, process);
+    for (const KindPointer& kind : kinds)
+        kind->restore_process(resume, process);
     restore_limits(main, process);
     for (const ThreadState& thread : process.threads)
         restore_thread(puppets.at(thread.id), thread, process, job.machine.user_namespace);
@@ -117,7 +121,7 @@ void finish_process(Tracer& tracer, const ProcessState& process, const JobState&
         Puppet& puppet = puppets.at(thread.id);
         restore_registers(puppet, thread);
         Task& task = tracer.add(puppet.thread(), Task::State::held);
-        task.wait.adopt(task.thread, {away.left_of(thread.timeout).count()});
+        task.wait.adopt(task.thread, {resume.away.left_of(thread.timeout).count()});
         task.stopped = stopped;
     }
 }
@@ -133,35 +137,35 @@ Stub map_stub_for(const JobState& job) {
     return Stub::map_here(taken);
 }
 
-std::map<int, pid_t> restore_processes(Tracer& tracer, pid_t init, const Stub& stub,
-                                       const JobState& job, const Image& image,
-                                       const OpenedFiles& files, const TimeAway& away) {
+void restore_job(Tracer& tracer, const Kinds& kinds, pid_t init, const Stub& stub, Resume& resume) {
     constexpr std::uint64_t as_thread =
         CLONE_VM | CLONE_FS | CLONE_FILES | CLONE_SIGHAND | CLONE_THREAD | CLONE_SYSVSEM;
-    Puppets puppets = build_family(tracer.waiter(), {init, init}, stub, job);
+    const JobState& job = resume.job;
+    for (const KindPointer& kind : kinds)
+        kind->make_files(resume);
+    resume.files.finish();
+    Puppets& puppets = resume.puppets = build_family(tracer.waiter(), {init, init}, stub, job);
     std::vector<const ProcessState*> living;
-    std::map<int, pid_t> machine_ids;
     for (const ProcessState& process : job.processes) {
         Puppet& main = puppets.at(process.id);
-        machine_ids[process.id] = main.thread().pid();
+        resume.machine_ids[process.id] = main.thread().pid();
         if (process.exit_status)
             continue;
         living.push_back(&process);
-        restore_memory(main, process, image, files);
+        restore_memory(main, process, resume.image, resume.files);
         for (const ThreadState& thread : process.threads) {
             if (thread.id != process.id)
                 puppets.emplace(thread.id, main.spawn(as_thread, thread.id, 0));
         }
     }
-    files.seal_memory_files();
+    resume.files.seal_memory_files();
     for (const ProcessState* process : living) {
-        restore_descriptors(puppets.at(process->id), *process, job, files);
+        restore_descriptors(kinds, resume, *process);
         if (stays_stopped(*process, job))
             stop_process(*process, puppets);
     }
     for (const ProcessState* process : living)
-        finish_process(tracer, *process, job, puppets, away);
-    return machine_ids;
+        finish_process(tracer, kinds, resume, *process);
 }
 
 }  // namespace pecos::job

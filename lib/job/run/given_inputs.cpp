@@ -3,7 +3,7 @@
 
 #include <set>
 
-#include "job/capture/socket_queries.hpp"
+#include "job/kinds/sockets/queries.hpp"
 #include "job/trace/procfs.hpp"
 
 namespace pecos::job {

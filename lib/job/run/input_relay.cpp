@@ -4,7 +4,7 @@
 
 #include <sys/ioctl.h>
 
-#include "job/capture/descriptors.hpp"
+#include "job/trace/descriptor_tools.hpp"
 #include "support/units.hpp"
 
 namespace pecos::job {

@@ -41,7 +41,8 @@ Keeper::Keeper(const Parts& parts, JobState constants)
       staging_(parts.image),
       files_(parts.tracer, parts.undo_log, parts.sandbox.init(),
              parts.sandbox.has_user_namespace()),
-      capturer_(parts.tracer, *parts.streams.outside, staging_, files_, parts.sandbox.init()),
+      capturer_(parts.tracer, parts.kinds, *parts.streams.outside, staging_, files_,
+                parts.sandbox.init()),
       pacer_(fixed_epoch_of(constants_), parts.volume.is_on_disk()),
       committer_(parts.image, staging_, to_sync_) {
     identity_.boot_id = this_boot();
@@ -148,6 +149,7 @@ std::optional<Error> Keeper::begin_cut(bool forced, bool releases) {
         // What /proc says of a dying process may lack any part.
         failure.emplace(ErrorKind::failed, error.what());
     }
+    capturer_.end_cut();
     pause.end = Clock::now();
     const bool verifies = cut && parts_.verifies;
     if (releases && !verifies)

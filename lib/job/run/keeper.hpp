@@ -19,6 +19,7 @@ public:
         Image& image;
         UndoLog& undo_log;
         Tracer& tracer;
+        const Kinds& kinds;
         Sandbox& sandbox;
         Streams& streams;
         const Front& front;

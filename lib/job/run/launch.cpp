@@ -107,8 +107,8 @@ void Supervisor::remove_job() {
 void Supervisor::make_keeper(JobState constants) {
     if (options_.epoch)
         constants.fixed_epoch_ns = options_.epoch->count();
-    keeper_.emplace(Keeper::Parts{options_.name, *volume_, *image_, *undo_log_, tracer_, *sandbox_,
-                                  streams_, front_, signals_, options_.verify},
+    keeper_.emplace(Keeper::Parts{options_.name, *volume_, *image_, *undo_log_, tracer_, kinds_,
+                                  *sandbox_, streams_, front_, signals_, options_.verify},
                     std::move(constants));
 }
 
@@ -190,18 +190,22 @@ void Supervisor::restore(JobState& job) {
     const TimeAway away(summary);
     const Stub stub = map_stub_for(job);
     sandbox_.emplace(waiter_, job.machine.user_namespace, away);
-    const auto accepts = [&](const std::string& path) { return rollback.accepts(path); };
-    const OpenedFiles files(job, sandbox_->root(), *image_, accepts, aside, away,
-                            [&](const std::string& message) { streams_.say(message); });
+    Resume resume{job,
+                  *image_,
+                  away,
+                  [&](const std::string& message) { streams_.say(message); },
+                  [&](const std::string& path) { return rollback.accepts(path); },
+                  {job, sandbox_->root(), *image_, aside}};
     make_keeper(std::move(constants));
-    const std::map<int, pid_t> machine_ids =
-        restore_processes(tracer_, sandbox_->init(), stub, job, *image_, files, away);
+    restore_job(tracer_, kinds_, sandbox_->init(), stub, resume);
+    const std::map<int, pid_t>& machine_ids = resume.machine_ids;
     if (!exit_status_)
         signals_.set_first_process(first_ = machine_ids.at(first_pid));
 
     // Last, when nothing can refuse any more.
     rollback.finish(job);
-    files.move_shared_offsets();
+    for (const KindPointer& kind : kinds_)
+        kind->take_over(resume);
     // What pecos says must not end up in the job's own output.
     if (!streams_.standard_error_is_of_job) {
         for (const std::string& remark : rollback.remarks())
@@ -212,7 +216,7 @@ void Supervisor::restore(JobState& job) {
     streams_.output.take_over(job, summary);
     streams_.terminal.take_over(job.terminal, machine_ids);
     keeper_->take_over(job, machine_ids);
-    for (const FileDescriptor& file : files.memory_files())
+    for (const FileDescriptor& file : resume.files.memory_files())
         keeper_->files().inventory().hold(file);
 }
 

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "job/job.hpp"
+#include "job/kinds/kind.hpp"
 #include "job/run/keeper.hpp"
 #include "job/run/signal_relay.hpp"
 #include "region/power_warning.hpp"
@@ -44,6 +45,8 @@ private:
     std::optional<UndoLog> undo_log_;
     Waiter waiter_;
     Tracer tracer_;
+    Surroundings surroundings_{tracer_};
+    Kinds kinds_ = make_kinds(surroundings_);
     SignalRelay signals_;
     std::optional<Sandbox> sandbox_;
     std::optional<Keeper> keeper_;

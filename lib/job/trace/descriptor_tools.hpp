@@ -32,4 +32,7 @@ inline bool leads_to(int number, const struct stat& file) {
     return ::fstat(number, &own) == 0 && own.st_dev == file.st_dev && own.st_ino == file.st_ino;
 }
 
+/// What waits in it, which stays there.
+std::string peek_pipe(const FileDescriptor& pipe);
+
 }  // namespace pecos::job

@@ -3,7 +3,7 @@
 
 #include <functional>
 
-#include "job/files/range_set.hpp"
+#include "job/image/range_set.hpp"
 #include "job/trace/filter.hpp"
 #include "job/trace/wait.hpp"
 

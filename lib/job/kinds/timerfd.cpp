@@ -1,12 +1,12 @@
 // SPDX-License-Identifier: MIT
-#include "job/capture/timer_census.hpp"
-
+// A timerfd, which runs on while the job is held.
 #include <sched.h>
+#include <sys/ioctl.h>
 #include <sys/sysinfo.h>
 #include <sys/timerfd.h>
 #include <thread>
 
-#include "job/trace/procfs.hpp"
+#include "job/kinds/kind.hpp"
 
 namespace pecos::job {
 namespace {
@@ -55,18 +55,54 @@ bool read_timerfd(const FileDescriptor& timer, OpenFile& open) {
     return state.left.ns != 0 || open.value != 0;
 }
 
-}  // namespace
-
-void TimerCensus::add(const FileDescriptor& timer, std::size_t index, OpenFile& open) {
-    if (!read_timerfd(timer, open))
-        doubtful_.emplace_back(timer.duplicate(), index);
+FileDescriptor restore_timer(const OpenFile& file, const TimeAway& away) {
+    constexpr unsigned long set_ticks = _IOW('T', 0, std::uint64_t);
+    const TimerState& state = *file.timer;
+    FileDescriptor timer(::timerfd_create(state.clock, TFD_CLOEXEC), "a timer");
+    const bool by_wall_clock =
+        state.clock == CLOCK_REALTIME && (file.index & TFD_TIMER_ABSTIME) != 0;
+    const itimerspec times{
+        to_timespec(Nanoseconds(state.interval_ns)),
+        to_timespec(by_wall_clock ? away.wall_time_at_end(state.left) : away.left_of(state.left))};
+    checked(::timerfd_settime(timer.get(), by_wall_clock ? static_cast<int>(file.index) : 0, &times,
+                              nullptr),
+            "set a timer");
+    if (file.value != 0)
+        checked(::ioctl(timer.get(), set_ticks, &file.value), "set a timer's count");
+    return timer;
 }
 
-void TimerCensus::finish(std::vector<OpenFile>& files) const {
-    if (!doubtful_.empty())
-        await_due_timers();
-    for (const auto& [timer, index] : doubtful_)
-        read_timerfd(timer, files[index]);
+class TimerfdKind final : public StateKind {
+    void begin_cut(Census&) override { doubtful_.clear(); }
+
+    bool describe_file(Census&, const SeenFile& seen, OpenFile& open) override {
+        if (seen.target != "anon_inode:[timerfd]")
+            return false;
+        if (!read_timerfd(seen.file, open))
+            doubtful_.push_back(seen.index);
+        return true;
+    }
+
+    void finish_cut(Census& census) override {
+        if (!doubtful_.empty())
+            await_due_timers();
+        for (const std::uint32_t index : doubtful_)
+            read_timerfd(census.seen[index].borrow(), census.job.open_files[index]);
+    }
+
+    void make_files(Resume& resume) override {
+        resume.make_each(OpenFile::Kind::timer,
+                         [&](const OpenFile& file) { return restore_timer(file, resume.away); });
+    }
+
+    /// A timer that is due, and whose interrupt has yet to come, reads as one that is not set.
+    std::vector<std::uint32_t> doubtful_;
+};
+
+}  // namespace
+
+KindPointer make_timerfd_kind(Surroundings& /*surroundings*/) {
+    return std::make_unique<TimerfdKind>();
 }
 
 }  // namespace pecos::job

@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: MIT
-#include "job/capture/socket_queries.hpp"
+#include "job/kinds/sockets/queries.hpp"
 
 #include <linux/inet_diag.h>
 #include <linux/netlink.h>

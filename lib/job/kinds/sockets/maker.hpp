@@ -1,13 +1,9 @@
 // SPDX-License-Identifier: MIT
 #pragma once
 
-#include "job/image/job_state.hpp"
-#include "support/file_descriptor.hpp"
+#include "job/restore/resume.hpp"
 
 namespace pecos::job {
-
-/// Tells the user why a resume is taking long.
-using Say = std::function<void(const std::string&)>;
 
 /// Makes every socket among `files`, in the same place of `made`. Throws and names an address that
 /// is taken.

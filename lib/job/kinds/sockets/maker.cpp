@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: MIT
-#include "job/restore/socket_maker.hpp"
+#include "job/kinds/sockets/maker.hpp"
 
 #include <arpa/inet.h>
 #include <fcntl.h>
@@ -8,8 +8,8 @@
 #include <sys/un.h>
 #include <unistd.h>
 
-#include "job/capture/socket_queries.hpp"
-#include "job/restore/socket_nodes.hpp"
+#include "job/kinds/sockets/nodes.hpp"
+#include "job/kinds/sockets/queries.hpp"
 #include "job/trace/procfs.hpp"
 #include "support/text.hpp"
 

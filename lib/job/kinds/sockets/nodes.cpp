@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: MIT
-#include "job/restore/socket_nodes.hpp"
+#include "job/kinds/sockets/nodes.hpp"
 
 #include <sys/un.h>
 #include <filesystem>

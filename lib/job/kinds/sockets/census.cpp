@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: MIT
-#include "job/capture/sockets.hpp"
+#include "job/kinds/sockets/census.hpp"
 
 #include <linux/sockios.h>
 #include <netinet/in.h>
@@ -8,7 +8,7 @@
 #include <sys/un.h>
 #include <set>
 
-#include "job/capture/socket_queries.hpp"
+#include "job/kinds/sockets/queries.hpp"
 #include "support/text.hpp"
 
 namespace pecos::job {

@@ -1,0 +1,82 @@
+// SPDX-License-Identifier: MIT
+// Descriptors that a path and an offset bring back: folders, O_PATH, /proc, harmless devices.
+#include <sys/syscall.h>
+#include <sys/sysmacros.h>
+
+#include "job/files/removed_folders.hpp"
+#include "job/kinds/kind.hpp"
+#include "job/trace/careful_open.hpp"
+#include "support/text.hpp"
+
+namespace pecos::job {
+namespace {
+
+/// /dev/null, zero, full, random and urandom, and /dev/tty.
+bool is_harmless_device(const struct stat& status) {
+    const unsigned number = minor(status.st_rdev);
+    return S_ISCHR(status.st_mode) &&
+           (status.st_rdev == makedev(5, 0) ||
+            (major(status.st_rdev) == 1 && (number == 3 || (number >= 5 && number <= 9))));
+}
+
+FileDescriptor open_by_path(const OpenFile& file, int root) {
+    if (file.path == "/dev/tty" && ::access("/dev/tty", F_OK) == 0) {
+        const int terminal = ::open("/dev/tty", flags_to_open(file) | O_CLOEXEC);
+        return terminal >= 0 ? FileDescriptor(terminal, file.path)
+                             : FileDescriptor::open("/dev/null", O_RDWR);
+    }
+    FileDescriptor opened = open_exactly(
+        file.path, flags_to_open(file) | (file.flags & (O_DIRECTORY | O_NOFOLLOW)), 0, root);
+    if (!opened)
+        fail(ErrorKind::not_found, "{} has been removed", quote(file.path));
+    return opened;
+}
+
+class PathKind final : public StateKind {
+    bool describe_file(Census& census, const SeenFile& seen, OpenFile& open) override {
+        if (!seen.target.starts_with('/'))
+            return false;
+        open.path = seen.target;
+        open.value = seen.info.number("pos");
+        if (S_ISCHR(seen.status.st_mode) && seen.status.st_rdev == makedev(5, 2))
+            refuse("it has a pseudo-terminal of its own");
+        if ((seen.is_open_as(S_IFCHR) || seen.is_open_as(S_IFBLK)) &&
+            !is_harmless_device(seen.status))
+            refuse("it has the device {} open", quote(open.path));
+        if (!census.files.find_name(open.path, seen.file)) {
+            if (!S_ISDIR(seen.status.st_mode) || open.path.starts_with("/proc/"))
+                postpone("it has {} open, which is gone", quote(open.path));
+            open.path = stand_in_for(seen.file);
+            open.value = 0;
+        }
+        open.kind =
+            open.path.starts_with("/proc/") ? OpenFile::Kind::in_proc : OpenFile::Kind::by_path;
+        return true;
+    }
+
+    void make_files(Resume& resume) override {
+        resume.make_each(OpenFile::Kind::by_path, [&](const OpenFile& file) {
+            return at_offset_of(file, open_by_path(file, resume.files.root()));
+        });
+    }
+
+    /// The path names processes by the job's ids.
+    std::optional<int> open_inside(Puppet& main, const OpenFile& file) override {
+        if (file.kind != OpenFile::Kind::in_proc)
+            return std::nullopt;
+        const std::int64_t opened =
+            main.call("open " + file.path, SYS_open, main.put(file.path),
+                      file.flags & (O_ACCMODE | O_PATH | O_NONBLOCK | O_APPEND));
+        if (file.value != 0)
+            main.post(SYS_lseek, opened, file.value, SEEK_SET);
+        return opened;
+    }
+};
+
+}  // namespace
+
+KindPointer make_path_kind(Surroundings& /*surroundings*/) {
+    return std::make_unique<PathKind>();
+}
+
+}  // namespace pecos::job
