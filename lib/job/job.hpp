@@ -25,6 +25,10 @@ struct JobOptions {
     bool hold_output = false;
     /// Compares all of the job's memory with the image at each cut.
     bool verify = false;
+    /// To the job the kernel seems to lack io_uring.
+    bool hide_io_uring = false;
+    /// Ends the job once it has had no cut for so long.
+    std::optional<std::chrono::nanoseconds> strict;
     InputMode input = InputMode::detect;
     /// Each takes a last cut and ends this run.
     std::vector<int> preempt_signals;

@@ -1,4 +1,4 @@
-file(GLOB states CONFIGURE_DEPENDS states/*.cpp)
+file(GLOB_RECURSE states CONFIGURE_DEPENDS states/*.cpp)
 pecos_guest_program(job-state SOURCES ${states} LINKS Threads::Threads)
 # Without the C++ library it starts quickly, and its image is small.
 target_link_options(job-state PRIVATE -static-libstdc++ -static-libgcc)
@@ -11,10 +11,10 @@ target_compile_definitions(pecos_job_rig PRIVATE
 add_dependencies(pecos_job_rig job-state pecos)
 
 pecos_test(jobs_test LONG
-    SOURCES command_test.cpp epochs_test.cpp files_test.cpp lost_tail_test.cpp rollback_test.cpp input_test.cpp programs_test.cpp
+    SOURCES applications_test.cpp command_test.cpp epochs_test.cpp files_test.cpp generated_test.cpp lost_tail_test.cpp rollback_test.cpp input_test.cpp kinds_test.cpp programs_test.cpp
             refusals_test.cpp release_test.cpp servers_test.cpp states_test.cpp steps.cpp
             terminal_test.cpp
-    LINKS pecos_job_rig)
+    LINKS pecos_job pecos_job_rig)
 # It also runs in the test VM.
 set_target_properties(jobs_test PROPERTIES RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/guest)
 

@@ -17,6 +17,8 @@ namespace fs = std::filesystem;
 
 /// Not nobody's, which is also what an unmapped user looks like.
 constexpr uid_t ordinary_user = 54321;
+/// Every Debian system has it.
+constexpr uid_t daemon_user = 1;
 
 /// Copies that any user can reach, wherever the build is. The test VM has them installed instead.
 std::string programs_folder() {
@@ -79,8 +81,8 @@ std::string compressible_text(std::size_t size) {
 JobRig::JobRig(User user, Storage storage)
     : work_("/tmp"), store_(storage == Storage::memory ? "/dev/shm" : "/var/tmp") {
     setting_.folder = path();
-    if (user == User::ordinary && ::geteuid() == 0)
-        setting_.user = ordinary_user;
+    if (user != User::current && ::geteuid() == 0)
+        setting_.user = user == User::named ? daemon_user : ordinary_user;
     // Some jobs change their user.
     fs::permissions(path(), static_cast<fs::perms>(0755));
     hand_over(path(), setting_.user);

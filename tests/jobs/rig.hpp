@@ -35,8 +35,9 @@ std::string shell_word(const std::string& text);
 /// The same every time.
 std::string compressible_text(std::size_t size);
 
-/// `current` is whoever runs the tests. `ordinary` is too, unless that is root.
-enum class User { current, ordinary };
+/// `current` is whoever runs the tests. `ordinary` is too, unless that is root. `named` is an
+/// ordinary one whom /etc/passwd has.
+enum class User { current, ordinary, named };
 enum class Storage { memory, disk };
 
 /// A user's shell in an empty folder, with PECOS_POOL set, and pecos and job-state on the PATH.

@@ -193,7 +193,9 @@ until [ -s /var/unsynced/out ]; do ! systemctl -q is-failed unsynced || cat /run
     }
 
     void expect_states_to_come_back(const std::string& filter) {
-        const auto id = vm.start(fmt::format("jobs_test --gtest_filter='{}'", filter));
+        const auto id =
+            vm.start(fmt::format("SEED={} STATE_KILLS={} jobs_test --gtest_filter='{}'", seed(),
+                                 number_from_environment("STATE_KILLS", 100), filter));
         std::size_t shown = 0;
         const auto show_progress = [&](const std::string& output) {
             fmt::print("{}", output.substr(std::exchange(shown, output.size())));
@@ -258,6 +260,12 @@ class JobsInVmAtLength : public JobsInVm {};
 TEST_P(JobsInVmAtLength, EveryStateComesBack) {
     boot(false);
     expect_states_to_come_back("*/State.*:*/RootState.*/dropped*:*/Un*State.*");
+    EXPECT_EQ(vm.kernel_warnings(), "");
+}
+
+TEST_P(JobsInVmAtLength, GeneratedProgramsComeBack) {
+    boot(false);
+    expect_states_to_come_back("Generated.*");
     EXPECT_EQ(vm.kernel_warnings(), "");
 }
 

@@ -43,9 +43,7 @@ bool was_moved_to(Range range, const Lineage& lineage) {
 void refuse_unrestorable_mapping(const MapsLine& mapping) {
     const std::string& name = mapping.name;
     if (name == "anon_inode:[io_uring]")
-        refuse("it uses io_uring");
-    if (name.starts_with("/SYSV"))
-        refuse("it uses System V shared memory");
+        refuse_io_uring();
     if (name.starts_with("/[aio]"))
         refuse("it uses Linux AIO");
     if (name.starts_with("/anon_hugepage"))
@@ -55,7 +53,7 @@ void refuse_unrestorable_mapping(const MapsLine& mapping) {
 }
 
 std::uint32_t marks_in(std::string_view flags) {
-    constexpr std::array<std::pair<std::string_view, std::uint32_t>, 10> known{
+    constexpr std::array<std::pair<std::string_view, std::uint32_t>, 12> known{
         {{" gd", MappingState::grows_down},
          {" dc", MappingState::not_forked},
          {" wf", MappingState::wiped_on_fork},
@@ -65,10 +63,14 @@ std::uint32_t marks_in(std::string_view flags) {
          {" dp", MappingState::droppable},
          {" dd", MappingState::not_dumped},
          {" mg", MappingState::mergeable},
+         {" rr", MappingState::read_at_random},
+         {" sr", MappingState::read_in_order},
          {" sl", MappingState::sealed}}};
     std::uint32_t marks = 0;
     for (const auto& [word, mark] : known)
         marks |= flags.find(word) == flags.npos ? 0 : mark;
+    if ((marks & MappingState::locked) != 0 && flags.find(" lf") == flags.npos)
+        marks |= MappingState::locked_at_once;
     return marks;
 }
 
@@ -170,9 +172,10 @@ void AddressSpace::describe(Waiter& waiter, Task& task, const Stub& stub, Lineag
     process.guards = guards_;
 
     areas_.clear();
+    RangeSet unreserved;
     Area* heap_end = nullptr;
     areas_.reserve(mappings_.size());
-    for (MapsLine& line : mappings_) {
+    for (const MapsLine& line : mappings_) {
         MappingState mapping{line.range.start, line.range.end, line.protection, 0, {}, 0, {}};
         if (line.is_vdso_part()) {
             mapping.special = line.name;
@@ -186,13 +189,23 @@ void AddressSpace::describe(Waiter& waiter, Task& task, const Stub& stub, Lineag
         mapping.marks |= (line.shared ? MappingState::shared : 0U) |
                          (line.name == "[stack]" ? MappingState::grows_down : 0U);
 
-        if (line.name.starts_with("[anon_shmem:"))
-            line.name = "/dev/zero (deleted)";
+        if (lineage.unreserved.gaps_in(line.range).empty())
+            unreserved.add(line.range);
+        else
+            mapping.marks |= MappingState::reserved;
+
         if (!is_anonymous(line)) {
-            refuse_unrestorable_mapping(line);
-            mapping.file = files.use_mapping(thread, line, access_through_mapping(mapping), [&] {
-                return parts_in_use(waiter, task, stub, line);
-            });
+            MemoryFiles::View view{
+                thread, line,
+                [&waiter, &task, stub, line] { return parts_in_use(waiter, task, stub, line); },
+                [this, &lineage, range = line.range] {
+                    lineage.shared.add(range);
+                    return tracker_->collect_shared(range);
+                }};
+            if (line.name.starts_with("[anon_shmem:"))
+                view.line.name = "/dev/zero (deleted)";
+            refuse_unrestorable_mapping(view.line);
+            mapping.file = files.use_mapping(std::move(view), access_through_mapping(mapping));
             mapping.offset = line.offset;
         }
         if (!line.shared && (mapping.marks & MappingState::droppable) == 0)
@@ -201,6 +214,7 @@ void AddressSpace::describe(Waiter& waiter, Task& task, const Stub& stub, Lineag
             heap_end = &areas_.back();
         append_merging(process.mappings, std::move(mapping));
     }
+    lineage.unreserved = std::move(unreserved);
     if (heap_end != nullptr)
         heap_end->ends_heap = true;
 }
@@ -264,7 +278,16 @@ std::optional<std::uint64_t> AddressSpace::compare(const Tracee& thread, const I
                                                    Crew& crew) {
     if (!census_)
         census_ = track_by_pagemap(false);
-    PageChanges own = census_->collect(thread, areas_, {}, crew);
+    // Where it can, this steps over the holes of a vast reservation.
+    std::vector<Area> areas;
+    for (const Area& area : areas_) {
+        const auto present = area.anonymous && area.range.size() > GiB
+                                 ? find_present_pages(thread, area.range)
+                                 : std::nullopt;
+        for (const Range range : present.value_or(std::vector{area.range}))
+            areas.push_back({range, area.anonymous});
+    }
+    PageChanges own = census_->collect(thread, areas, {}, crew);
     own.leave_out(guards_);
     RangeSet pages;
     for (const PageRun& run : own.written)

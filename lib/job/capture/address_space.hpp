@@ -16,6 +16,9 @@ public:
 
     [[nodiscard]] ObjectId object() const { return object_; }
 
+    /// As of this cut, without the stub.
+    [[nodiscard]] const std::vector<MapsLine>& mappings() const { return mappings_; }
+
     /// In each cut these come in this order, with `task` any held thread of the process.
     Stub read_mappings(Waiter& waiter, Task& task);
     void describe(Waiter& waiter, Task& task, const Stub& stub, Lineage& lineage, JobFiles& files,

@@ -33,6 +33,18 @@ void walk(const FileDescriptor& pagemap, Range range, PagemapScan request,
     }
 }
 
+std::vector<Range> ranges_found(const FileDescriptor& pagemap, const std::vector<Range>& within,
+                                const PagemapScan& request) {
+    std::vector<FoundRun> runs;
+    for (const Range range : within)
+        walk(pagemap, range, request, runs);
+    std::vector<Range> ranges(runs.size());
+    std::ranges::transform(runs, ranges.begin(), [](const FoundRun& run) {
+        return Range{run.start, run.end};
+    });
+    return ranges;
+}
+
 constexpr PagemapScan quick_walk{.all_of = region::page_is_written,
                                  .returned = region::page_is_written};
 
@@ -106,6 +118,23 @@ std::vector<FoundRun> scan_area(const FileDescriptor& pagemap, const Area& area,
     return std::move(slices[0]);
 }
 
+std::vector<FoundRun> scan_shared_area(const FileDescriptor& pagemap, Range mapping) {
+    using namespace region;
+    std::vector<FoundRun> runs;
+    walk(pagemap, mapping,
+         {.returned = page_is_tracked | page_is_written | page_is_present | page_is_swapped}, runs);
+    return runs;
+}
+
+std::optional<std::vector<Range>> find_present_pages(const Tracee& thread, Range area) {
+    const auto pagemap = FileDescriptor::open(proc_path(thread.tid(), "pagemap"), O_RDONLY);
+    PagemapScan request{.any_of = region::page_is_present | region::page_is_swapped,
+                        .returned = region::page_is_present};
+    if (::ioctl(pagemap.get(), region::pagemap_scan, &request) < 0)
+        return std::nullopt;
+    return ranges_found(pagemap, {area}, request);
+}
+
 std::vector<Range> find_guards(const Tracee& thread, const std::vector<Range>& suspects) {
     if (suspects.empty())
         return {};
@@ -113,14 +142,7 @@ std::vector<Range> find_guards(const Tracee& thread, const std::vector<Range>& s
     PagemapScan request{.all_of = region::page_is_guard, .returned = region::page_is_guard};
     if (::ioctl(pagemap.get(), region::pagemap_scan, &request) < 0 && errno == EINVAL)
         refuse("it has guard pages, which this kernel cannot list");
-    std::vector<FoundRun> runs;
-    for (const Range range : suspects)
-        walk(pagemap, range, request, runs);
-    std::vector<Range> guards(runs.size());
-    std::ranges::transform(runs, guards.begin(), [](const FoundRun& run) {
-        return Range{run.start, run.end};
-    });
-    return guards;
+    return ranges_found(pagemap, suspects, request);
 }
 
 }  // namespace pecos::job

@@ -78,13 +78,19 @@ void Capturer::take_over(const JobState& job, const std::map<int, pid_t>& machin
         lineage.protection_keys = process.protection_keys;
         lineage.guarded = RangeSet(process.guards);
         lineage.markings =
-            std::ranges::any_of(process.mappings,
-                                [](const MappingState& mapping) {
-                                    return (mapping.marks & ~(MappingState::shared |
-                                                              MappingState::grows_down)) != 0;
-                                }) ||
-            std::ranges::count(process.mappings, MappingState::grows_down, &MappingState::marks) >
-                1;
+            std::ranges::any_of(
+                process.mappings,
+                [](const MappingState& mapping) {
+                    return (mapping.marks & ~(MappingState::shared | MappingState::grows_down |
+                                              MappingState::reserved)) != 0;
+                }) ||
+            std::ranges::count_if(process.mappings, [](const MappingState& mapping) {
+                return (mapping.marks & MappingState::grows_down) != 0;
+            }) > 1;
+        for (const MappingState& mapping : process.mappings) {
+            if ((mapping.marks & MappingState::reserved) == 0)
+                lineage.unreserved.add({mapping.start, mapping.end});
+        }
         spaces_.try_emplace(lineage.space, process.memory, true);
     }
     // The image knows only of those that have pages.
@@ -109,8 +115,10 @@ void Capturer::gather_members() {
     members_.clear();
     std::set<std::uint64_t> live;
     for (const auto& [pid, lineage] : tracer_.processes()) {
-        if (!lineage.taint.empty())
-            refuse("{} has {}", quote(TaskStat::read(pid).name()), lineage.taint);
+        for (const std::string* taint : {&lineage.taint, &lineage.taint_until_exec}) {
+            if (!taint->empty())
+                refuse("{} has {}", quote(TaskStat::read(pid).name()), *taint);
+        }
         if (!spaces_.contains(lineage.space))
             spaces_.try_emplace(lineage.space, staging_.new_object(), false);
         members_[pid].space = &spaces_.at(lineage.space);
@@ -140,6 +148,7 @@ ProcessState Capturer::describe_process(Census& census, pid_t pid, Member& membe
     process.exit_signal =
         static_cast<int>((tid == pid ? stat : TaskStat::read(pid)).field(exit_signal_field));
     process.stopped = std::ranges::any_of(member.tasks, &Task::stopped);
+    process.stop_signal = task.stop_signal == SIGSTOP ? 0 : task.stop_signal;
     process.protection_keys = tracer_.processes().at(pid).protection_keys;
     std::ranges::transform(layout_fields, process.layout.begin(),
                            [&](std::size_t field) { return stat.field(field); });
@@ -152,7 +161,8 @@ ProcessState Capturer::describe_process(Census& census, pid_t pid, Member& membe
     Lineage& lineage = tracer_.processes().at(pid);
     baseline_.require_same_filters(status, lineage.watched.filters);
     const Stub& stub = member.stub.emplace(member.space->read_mappings(tracer_.waiter(), task));
-    HeldProcess held{tracer_.waiter(), pid, member.tasks, stub, lineage};
+    HeldProcess held{tracer_.waiter(),        pid, member.tasks, stub, lineage, stat,
+                     member.space->mappings()};
     member.blanks = capture_threads(census, held, status, baseline_, process);
     census.processes.emplace(process.id, std::move(held));
     member.space->prepare_tracking(tracer_.waiter(), task, stub, tracking_);
@@ -200,7 +210,7 @@ std::map<int, pid_t> Capturer::describe(JobState& job) {
     gather_members();
     files_.inventory.begin_cut();
     files_.in_memory.begin_cut();
-    Census census(kinds_, outside_, files_, baseline_.depth, job);
+    Census census(kinds_, tracer_, outside_, files_, baseline_.depth, job);
     for (const KindPointer& kind : kinds_)
         kind->begin_cut(census);
     std::map<pid_t, std::size_t> places;
@@ -221,8 +231,11 @@ std::map<int, pid_t> Capturer::describe(JobState& job) {
         places[pid] = job.processes.size();
         job.processes.push_back(std::move(process));
     }
-    for (const KindPointer& kind : kinds_)
-        kind->finish_cut(census);
+    for (const auto step : {&StateKind::find_more_files, &StateKind::finish_cut}) {
+        for (const KindPointer& kind : kinds_)
+            (*kind.*step)(census);
+    }
+    tracer_.tainted_files().clear();
     add_family(job, places);
     job.last_id = static_cast<int>((last_id_at_start_ + tracer_.births()) % (1 << 22));
     job.memory_files = files_.in_memory.finish_cut(staging_);
@@ -234,12 +247,14 @@ std::uint64_t Capturer::stage(const JobState& job) {
     staging_.keep_only(objects_in(job));
 
     std::uint64_t faults = 0;
-    for (auto& [pid, lineage] : tracer_.processes())
+    for (auto& [pid, lineage] : tracer_.processes()) {
         lineage.moved_to.clear();
+        lineage.shared = {};
+    }
     for (auto& [pid, member] : members_)
         faults += member.space->stage(member.tasks[0]->thread, member.blanks,
                                       unchanged_[member.space->object()], staging_);
-    files_.in_memory.stage(staging_);
+    faults += files_.in_memory.stage(staging_, tracer_);
     files_.inventory.stage(staging_);
     // A process that has been killed meanwhile reads as empty. This throws for one.
     for (auto& [pid, member] : members_)

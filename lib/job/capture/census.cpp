@@ -38,6 +38,29 @@ void Census::add_descriptors(const Tracee& thread, ProcessState& process) {
     }
 }
 
+std::uint32_t Census::add_in_transit(FileDescriptor file) {
+    const int number = in_transit_.emplace_back(file.duplicate()).get();
+    KeyedText info(read_whole(fmt::format("/proc/self/fdinfo/{}", number)));
+    const int flags = static_cast<int>(info.number("flags", 8)) & ~O_CLOEXEC;
+    const bool is_locked = !locks_in(info).empty();
+    const std::uint32_t index = find_or_describe(
+        {{::getpid(), ::getpid()}, number, std::move(file), {}, std::move(info)}, flags);
+    const OpenFile& open = job.open_files[index];
+    // A write at its offset would go unseen from when it is received.
+    const bool can_overwrite = open.kind == OpenFile::Kind::file &&
+                               (flags & O_ACCMODE) != O_RDONLY && (flags & O_APPEND) == 0 &&
+                               open.value < static_cast<std::uint64_t>(seen[index].status.st_size);
+    if (can_overwrite || (is_locked && is_only_in_transit(index)) ||
+        open.kind == OpenFile::Kind::in_proc || open.kind == OpenFile::Kind::process)
+        postpone("a descriptor of {} is on its way through a socket", quote(seen[index].target));
+    return index;
+}
+
+int Census::id_of(pid_t machine_id, std::string_view key) const {
+    const KeyedText status(try_read_whole(proc_path(machine_id, "status")).value_or(""));
+    return status.numbers(key).size() > depth ? status.id_at(key, depth) : 0;
+}
+
 std::uint32_t Census::find_or_describe(SeenFile file, int flags) {
     file.status = file.file.status();
     file.index = job.open_files.size();
@@ -48,6 +71,9 @@ std::uint32_t Census::find_or_describe(SeenFile file, int flags) {
     if (index != file.index)
         return index;
 
+    if (const auto tainted = tracer_.tainted_files().find({identity.device, identity.inode});
+        tainted != tracer_.tainted_files().end())
+        refuse("it has {}", tainted->second);
     OpenFile open;
     open.flags = flags;
     if (given) {
@@ -60,7 +86,7 @@ std::uint32_t Census::find_or_describe(SeenFile file, int flags) {
             return kind->describe_file(*this, file, open);
         })) {
         if (file.target == "anon_inode:[io_uring]")
-            refuse("it uses io_uring");
+            refuse_io_uring();
         refuse("it has a descriptor of {}", quote(file.target));
     }
     job.open_files.push_back(std::move(open));

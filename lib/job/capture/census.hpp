@@ -19,10 +19,16 @@ struct HeldProcess {
     std::span<Task* const> tasks;
     Stub stub;
     Lineage& lineage;
+    TaskStat stat;
+    const std::vector<MapsLine>& mappings;
     /// The job's id for each of its threads, by the machine's.
     std::map<pid_t, int> thread_ids = {};
 
     [[nodiscard]] const Tracee& thread() const { return tasks[0]->thread; }
+    /// Has its first thread make those calls, and returns them answered.
+    [[nodiscard]] Batch run(Batch batch) const {
+        return Errand(waiter, thread(), stub, std::move(batch), tasks[0]->met_job_control).finish();
+    }
 };
 
 /// Takes the answers to the calls that a thread was asked to make.
@@ -50,9 +56,14 @@ struct SeenFile {
 /// What one cut has found so far. It takes each open file once, and has the kinds describe it.
 class Census {
 public:
-    Census(const Kinds& all, const Outside& outside, JobFiles& job_files,
+    Census(const Kinds& all, Tracer& tracer, const Outside& outside, JobFiles& job_files,
            std::size_t namespace_depth, JobState& state)
-        : kinds(all), job(state), files(job_files), depth(namespace_depth), outside_(outside) {}
+        : kinds(all),
+          job(state),
+          files(job_files),
+          depth(namespace_depth),
+          tracer_(tracer),
+          outside_(outside) {}
 
     const Kinds& kinds;
     JobState& job;
@@ -66,6 +77,14 @@ public:
 
     /// `process` must have its id.
     void add_descriptors(const Tracee& thread, ProcessState& process);
+    /// For one that is on its way through a socket. Returns its index.
+    std::uint32_t add_in_transit(FileDescriptor file);
+    /// The job's id for a thread, or for what that line of its status names; 0 if there is none.
+    [[nodiscard]] int id_of(pid_t machine_id, std::string_view key = "NSpid") const;
+    /// Whether no process has that open file.
+    [[nodiscard]] bool is_only_in_transit(std::uint32_t index) const {
+        return seen[index].holder.pid() == ::getpid();
+    }
 
 private:
     struct Identity {
@@ -79,7 +98,9 @@ private:
 
     std::uint32_t find_or_describe(SeenFile file, int flags);
 
+    Tracer& tracer_;
     const Outside& outside_;
+    std::vector<FileDescriptor> in_transit_;
     std::map<Identity, std::uint32_t> open_files_;
     std::map<int, std::uint32_t> outside_files_;
 };

@@ -85,7 +85,7 @@ FileRef JobFiles::use(FileKey& key, dev_t device, Inventory::Access access, bool
         return place ? std::make_shared<FileDescriptor>(open_to_read(*place)) : nullptr;
     });
     if (inventory.was_mapped(key.inode))
-        in_memory.distrust(key);
+        in_memory.distrust(index);
     if (const SharedFile file = in_memory.find(key);
         deleted && access >= Inventory::Access::appended &&
         (file ? file->status().st_nlink > tracker_.own_links_to(*file)
@@ -101,9 +101,14 @@ FileRef JobFiles::use_link(const std::string& link, const std::string& target,
                [&](const std::string& path, bool) { return try_open_path(link, path); });
 }
 
-FileRef JobFiles::use_mapping(const Tracee& thread, const MapsLine& mapping,
-                              Inventory::Access access,
-                              const std::function<std::vector<Range>()>& parts) {
+FileRef JobFiles::use_mapping(MemoryFiles::View view, Inventory::Access access) {
+    const Tracee thread = view.thread;
+    const MapsLine& mapping = view.line;
+    if (mapping.name.starts_with(MemoryFile::segment_prefix)) {
+        const std::uint32_t index = in_memory.use_segment(static_cast<int>(mapping.inode));
+        in_memory.add_view(index, std::move(view));
+        return {true, index};
+    }
     FileKey key{mapping.inode, mapping.name};
     const FileRef file = use(
         key, mapping.device, access, mapping.shared, [&](const std::string& path, bool deleted) {
@@ -117,7 +122,7 @@ FileRef JobFiles::use_mapping(const Tracee& thread, const MapsLine& mapping,
             return try_open_path(path, path);
         });
     if (file.in_memory)
-        in_memory.add_mapping(key, thread, mapping, parts);
+        in_memory.add_view(file.index, std::move(view));
     else if (mapping.shared && (mapping.protection & PROT_WRITE) != 0)
         inventory.add_writable_mapping(key, span_from(mapping.offset, mapping.range.size()));
     return file;

@@ -24,9 +24,7 @@ public:
     /// `link` is a descriptor's or the program's in /proc, and `target` what it reads as.
     FileRef use_link(const std::string& link, const std::string& target, const struct stat& status,
                      Inventory::Access access);
-    /// `parts` is as for MemoryFiles::add_mapping().
-    FileRef use_mapping(const Tracee& thread, const MapsLine& mapping, Inventory::Access access,
-                        const std::function<std::vector<Range>()>& parts);
+    FileRef use_mapping(MemoryFiles::View view, Inventory::Access access);
     /// For a file of any other type. `path` loses the mark of being deleted, and becomes another
     /// name of the file if it has one. Returns false if it has none.
     bool find_name(std::string& path, const FileDescriptor& file) const;

@@ -31,10 +31,11 @@ std::uint64_t readable_size(const Tracee& thread, Range mapping) {
 }  // namespace
 
 void MemoryFiles::begin_cut() {
-    used_ = 0;
+    used_.clear();
     for (auto& [key, entry] : entries_) {
         entry.index.reset();
-        entry.windows.clear();
+        entry.views.clear();
+        entry.writes.begin_cut();
         entry.mapped_size = 0;
         entry.shared = false;
     }
@@ -47,6 +48,7 @@ std::uint32_t MemoryFiles::use(FileKey& key, dev_t device, bool linked,
          ++other) {
         const Entry& known = other->second;
         if (!linked && !known.state.linked && (known.index || known.file) &&
+            !known.state.is_segment() &&
             (known.device == device ||
              (known.file && device_in_maps(known.file->own_path()) == device)))
             key = other->first;
@@ -57,33 +59,59 @@ std::uint32_t MemoryFiles::use(FileKey& key, dev_t device, bool linked,
         entry.file = open();
     entry.state.name = key.path;
     entry.state.linked = linked;
-    if (!entry.index)
-        entry.index = used_++;
+    if (!entry.index) {
+        entry.index = used_.size();
+        used_.push_back(&entry);
+    }
     return *entry.index;
 }
 
-void MemoryFiles::add_mapping(const FileKey& key, const Tracee& thread, const MapsLine& mapping,
-                              const std::function<std::vector<Range>()>& parts) {
-    Entry& entry = entries_.at(key);
-    entry.shared |= mapping.shared;
-    if (entry.file)
-        return;
-    const std::uint64_t size = readable_size(thread, mapping.range);
-    if (size != 0)
-        entry.mapped_size = std::max(entry.mapped_size, mapping.offset + size);
-    for (const Range part : parts()) {
-        const std::uint64_t start = part.start - mapping.range.start;
-        if (start < size)
-            entry.windows.push_back(
-                {thread,
-                 {part.start,
-                  {mapping.offset + start, mapping.offset + std::min(size, start + part.size())}}});
+std::uint32_t MemoryFiles::use_segment(int id) {
+    FileKey key{static_cast<ino_t>(id), std::string(MemoryFile::segment_prefix)};
+    // No other file has that device.
+    return use(key, ~dev_t{0}, false, [] { return nullptr; });
+}
+
+void MemoryFiles::add_view(std::uint32_t index, View view) {
+    Entry& entry = *used_.at(index);
+    const MapsLine& line = view.line;
+    entry.shared |= line.shared;
+    if (!entry.file && line.offset + line.range.size() > entry.mapped_size) {
+        if (const std::uint64_t size = readable_size(view.thread, line.range); size != 0)
+            entry.mapped_size = std::max(entry.mapped_size, line.offset + size);
     }
+    entry.views.push_back(std::move(view));
+}
+
+std::vector<MemoryFiles::Window> MemoryFiles::Entry::windows(bool whole, bool with_ours) const {
+    std::vector<Window> all;
+    RangeSet covered;
+    for (const auto& [thread, line, parts, written] : views) {
+        const Range shown = span_from(line.offset, line.range.size());
+        if (file || (!written && !with_ours) || (whole && !line.shared) ||
+            covered.gaps_in(shown).empty())
+            continue;
+        if (line.shared)
+            covered.add(shown);
+        for (const Range part : whole ? std::vector{line.range} : parts()) {
+            const std::uint64_t start = line.offset + (part.start - line.range.start);
+            if (start < mapped_size)
+                all.push_back(
+                    {thread, {part.start, {start, std::min(mapped_size, start + part.size())}}});
+        }
+    }
+    return all;
+}
+
+void MemoryFiles::before_writing(ino_t inode) {
+    for (auto known = entries_.lower_bound({inode, ""});
+         known != entries_.end() && known->first.inode == inode; ++known)
+        known->second.writes.doubt();
 }
 
 std::vector<MemoryFile> MemoryFiles::finish_cut(Staging& staging) {
     std::erase_if(entries_, [](const auto& known) { return !known.second.index; });
-    std::vector<MemoryFile> files(used_);
+    std::vector<MemoryFile> files(used_.size());
     for (auto& [key, entry] : entries_) {
         MemoryFile& state = entry.state;
         if (state.object == 0)
@@ -91,7 +119,8 @@ std::vector<MemoryFile> MemoryFiles::finish_cut(Staging& staging) {
         if (entry.file) {
             const struct stat status = entry.file->status();
             state.size = status.st_size;
-            state.mode = status.st_mode & 0777;
+            state.mode = status.st_mode & ALLPERMS;
+            state.modified_ns = facts_of(status).modified_ns;
             state.owner = status.st_uid;
             state.group = status.st_gid;
             state.seals = std::max(::fcntl(entry.file->get(), F_GET_SEALS), 0);
@@ -131,7 +160,7 @@ void MemoryFiles::stage_from_windows(Entry& entry, Staging& staging) {
     // What no one could change stays, though it may have gone out of sight.
     if (!entry.shared && !entry.was_shared && entry.staged)
         done = entry.seen;
-    for (const auto& [thread, run] : entry.windows) {
+    for (const auto& [thread, run] : entry.windows(false, true)) {
         for (const Range part : done.gaps_in(run.range)) {
             const PageRun rest{run.address + (part.start - run.range.start), part};
             staging.copy(entry.state.object, thread, {&rest, 1});
@@ -144,11 +173,45 @@ void MemoryFiles::stage_from_windows(Entry& entry, Staging& staging) {
     entry.staged.emplace();
 }
 
-void MemoryFiles::stage(Staging& staging) {
+void MemoryFiles::stage_written(Entry& entry, const RangeSet& written, Staging& staging) {
+    if (entry.file) {
+        for (const Range range : written.within({0, entry.state.size}))
+            staging.copy(entry.state.object, *entry.file, range);
+        entry.staged.reset();
+    }
+    RangeSet done;
+    for (const auto& [thread, run] : entry.windows(true, false)) {
+        std::vector<PageRun> runs;
+        for (const Range fresh : done.gaps_in(run.range)) {
+            for (const Range part : written.within(fresh)) {
+                runs.push_back({run.address + (part.start - run.range.start), part});
+                entry.seen.add(part);
+            }
+        }
+        staging.copy(entry.state.object, thread, runs);
+        done.add(run.range);
+    }
+}
+
+std::uint64_t MemoryFiles::stage(Staging& staging, Tracer& tracer) {
+    std::uint64_t faults = 0;
+    tracks_open_files_ = false;
     for (auto& [key, entry] : entries_) {
-        (entry.file ? stage_from_file : stage_from_windows)(entry, staging);
+        tracks_open_files_ |= entry.file && entry.shared;
+        if (!entry.shared)
+            entry.writes.doubt();
+        if (const auto written =
+                entry.shared ? entry.writes.collect(entry.state, entry.file, entry.views, tracer)
+                             : std::nullopt) {
+            stage_written(entry, *written, staging);
+            for (const Range range : written->within())
+                faults += range.size() / page_size;
+        } else {
+            (entry.file ? stage_from_file : stage_from_windows)(entry, staging);
+        }
         entry.was_shared = entry.shared;
     }
+    return faults;
 }
 
 std::optional<std::string> MemoryFiles::first_difference(const Image& image) const {
@@ -161,7 +224,7 @@ std::optional<std::string> MemoryFiles::first_difference(const Image& image) con
                                     [&](std::uint64_t at, std::span<std::byte> bytes) {
                                         read_or_zeros(*file, at, bytes);
                                     });
-        for (const Window& window : entry.windows) {
+        for (const Window& window : entry.windows(false, false)) {
             const PageRun& run = window.run;
             if (!offset)
                 offset = first_difference_within(
@@ -178,7 +241,7 @@ std::optional<std::string> MemoryFiles::first_difference(const Image& image) con
 
 void MemoryFiles::forget() {
     for (auto& [key, entry] : entries_)
-        entry.staged.reset();
+        entry.distrust();
 }
 
 }  // namespace pecos::job

@@ -48,7 +48,7 @@ void ProcessQuery::store(const Batch& answered, ProcessState& process) const {
     constexpr std::size_t heap_end_in_layout = 5;
     process.layout[heap_end_in_layout] = answered.result(heap_end_);
     process.dumpable = answered.result(dumpable_) == 1;
-    process.huge_pages_off = answered.result(huge_pages_off_) == 1;
+    process.huge_pages_off = std::max<std::int64_t>(answered.result(huge_pages_off_), 0);
     process.subreaper = answered.get<int>(subreaper_) != 0;
     process.permitted_registers = answered.get<std::uint64_t>(permitted_registers_);
     for (std::size_t i = 0; i < barrier_commands.size(); ++i)

@@ -36,6 +36,29 @@ public:
         return changes;
     }
 
+    /// A page is clean only while its entry has the mark of being protected. The kernel leaves that
+    /// in place when it takes the page away, and holes are given it too.
+    std::optional<std::vector<Range>> collect_shared(Range mapping) override {
+        std::vector<Range> written;
+        bool is_known = true;
+        for (const FoundRun& run : scan_shared_area(pagemap_, mapping)) {
+            is_known &= (run.categories & page_is_tracked) != 0;
+            if ((run.categories & page_is_written) != 0 ||
+                (run.categories & (page_is_present | page_is_swapped)) == 0)
+                written.push_back({run.start, run.end});
+        }
+        if (is_known) {
+            protect_anew(written, mapping);
+            return written;
+        }
+        if (begin_tracking({mapping}).size() != 0)
+            protect_anew({&mapping, 1}, mapping);
+        // It is refused for a mapping that can never be written.
+        else if (errno == EPERM)
+            return std::vector<Range>();
+        return std::nullopt;
+    }
+
     /// The kernel joins a new mapping to a tracked one only if it is tracked before it is touched,
     /// and mremap() fails across two.
     void note_placed(const Tracee& thread, Range range) override {

@@ -16,7 +16,9 @@ constexpr std::uint64_t asked_at_once = 2 * GiB;
 
 /// In a file on disk, a page that is not in memory may still hold something.
 bool is_in_memory_or_swap(const MapsLine& mapping) {
-    return mapping.name.starts_with("/dev/zero") || mapping.name.starts_with("/memfd:");
+    return mapping.name.starts_with("/dev/zero") || mapping.name.starts_with("/memfd:") ||
+           mapping.name.starts_with("[anon_shmem:") ||
+           mapping.name.starts_with(MemoryFile::segment_prefix);
 }
 
 bool has_swapped_pages(const Tracee& thread, const MapsLine& mapping) {

@@ -12,6 +12,7 @@
 #include "job/capture/extended_registers.hpp"
 #include "job/capture/process_query.hpp"
 #include "job/kinds/kind.hpp"
+#include "support/text.hpp"
 
 namespace pecos::job {
 namespace {
@@ -238,10 +239,12 @@ std::vector<Range> capture_threads(Census& census, HeldProcess& held, const Keye
         ask(first, std::min(errands_at_once, tasks.size() - first));
     // A timer that fired meanwhile would be stored both as running and as a pending signal.
     // Each fires at most once while the job is held.
-    const std::size_t most_tries = 3 + process.posix_timers.size();
-    for (std::size_t tries = 0; !read_pending_signals(tasks, process) && tries < most_tries;
-         ++tries)
+    constexpr int most_tries = 64;
+    for (int tries = 0; !read_pending_signals(tasks, process); ++tries) {
+        if (tries == most_tries)
+            postpone("signals keep coming to {}", quote(process.name));
         ask(0, 1);
+    }
     return blanks;
 }
 

@@ -42,6 +42,11 @@ public:
     /// While the process is held. `unchanged` are those of the last call that had not changed.
     virtual PageChanges collect(const Tracee& thread, std::span<const Area> areas,
                                 std::span<const std::uint64_t> unchanged, Crew& crew) = 0;
+    /// What may have been written through a shared mapping since the last such call. Nothing if
+    /// that is not known, as at the first.
+    virtual std::optional<std::vector<Range>> collect_shared(Range /*mapping*/) {
+        return std::nullopt;
+    }
     /// The thread has just mapped private, anonymous memory there, and waits.
     virtual void note_placed(const Tracee& /*thread*/, Range /*range*/) {}
 };

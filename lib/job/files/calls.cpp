@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: MIT
-// Which change each reported system call makes. trace/filter.cpp says which are reported.
+// Which change each reported system call makes. The tables in calls/ say which are reported.
 #include <linux/aio_abi.h>
 #include <linux/falloc.h>
 #include <linux/fs.h>
@@ -66,7 +66,7 @@ private:
     }
 
     Reached walk(Word folder, const std::string& path, bool follows) {
-        if (lineage_.has_own_view || !parts_.tracer.taint().empty())
+        if (lineage_.has_own_view || parts_.tracer.has_own_mounts())
             fail(ErrorKind::unsupported,
                  "it changed files after a chroot, or in other mounts or namespaces");
         return walker_.walk(static_cast<int>(folder), path, follows);
@@ -183,8 +183,6 @@ bool CallReader::opens_or_names() {
         case SYS_bind:
             bind(b, c);
             break;
-        case SYS_open_by_handle_at:
-            refuse("it opened a file by its handle");
         default:
             return false;
     }
@@ -263,7 +261,7 @@ void CallReader::control(Word number, std::uint32_t command, Word argument) {
     if (command == FICLONE)
         return write_at(number, 0, INT64_MAX);
     if (command != FICLONERANGE)
-        refuse("it used ioctl {:#x} on a filesystem", command);
+        return;
     const auto range = value_at<file_clone_range>(argument);
     write_at(number, range.dest_offset, range.src_length == 0 ? INT64_MAX : range.src_length);
 }
@@ -320,7 +318,7 @@ bool CallReader::writes() {
         case SYS_io_uring_setup:
             // A kernel thread may do what is queued there, with no system call at all.
             if (pending_.run() >= 0)
-                refuse("it uses io_uring");
+                refuse_io_uring();
             break;
         default:
             return false;

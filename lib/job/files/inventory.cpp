@@ -43,13 +43,6 @@ FileDescriptor try_open_to_read(const FileDescriptor& place) {
 }
 
 void Inventory::take_over(const JobState& job) {
-    for (const OpenFile& file : job.open_files) {
-        for (const std::string& path :
-             file.socket ? file.socket->nodes : std::vector<std::string>()) {
-            if (const std::optional<Look> node = look_at(AT_FDCWD, path))
-                written.add_name(path, node->status);
-        }
-    }
     for (const auto* files : {&job.closed_files, &job.files}) {
         for (const FileState& file : *files) {
             Known& known = known_[file.id()];

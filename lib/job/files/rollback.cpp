@@ -90,7 +90,7 @@ void Rollback::prepare_path(const std::string& path, mode_t rights) {
     stand_ins_.make(path);
 }
 
-void Rollback::prepare_for_opening(JobState& job) {
+void Rollback::prepare_for_opening(JobState& job, const std::vector<std::string>& socket_nodes) {
     for (FileState& state : job.files) {
         if (const auto moved = moved_.find(state.path); moved != moved_.end())
             state.path = moved->second;
@@ -115,10 +115,9 @@ void Rollback::prepare_for_opening(JobState& job) {
             taken_as_found_.contains(job.files[file.index].path) &&
             !accepts(job.files[file.index].path))
             file.value = open_exactly(job.files[file.index].path, O_PATH).status().st_size;
-        for (const std::string& node :
-             file.socket ? file.socket->nodes : std::vector<std::string>())
-            prepare_for_binding(node);
     }
+    for (const std::string& node : socket_nodes)
+        prepare_for_binding(node);
     log_.sync();
 }
 
@@ -138,7 +137,7 @@ void Rollback::prepare_for_binding(const std::string& node) {
     rebound_[node] = look.id;
 }
 
-void Rollback::apply(JobState& job, Aside& aside) {
+void Rollback::apply(JobState& job, Aside& aside, const std::vector<std::string>& socket_nodes) {
     SyncList to_sync;
     if (log_.exists() && has_work()) {
         for (const Record& finding : std::exchange(finder_.findings, {}))
@@ -155,7 +154,7 @@ void Rollback::apply(JobState& job, Aside& aside) {
     aside.sync();
     to_sync.sync();
     is_applied_ = true;
-    prepare_for_opening(job);
+    prepare_for_opening(job, socket_nodes);
 }
 
 void Rollback::restore_metadata(SyncList& to_sync, bool only_modes) {

@@ -23,7 +23,7 @@ public:
 
     /// Contents and names. The job's files can then be opened as it had them, whatever their modes,
     /// and `job` says which they are.
-    void apply(JobState& job, Aside& aside);
+    void apply(JobState& job, Aside& aside, const std::vector<std::string>& socket_nodes);
     /// Modes, owners, attributes and times.
     void finish(JobState& job);
 
@@ -44,7 +44,7 @@ private:
 
     [[nodiscard]] bool has_work() const;
     void restore_contents(Aside& aside, SyncList& to_sync);
-    void prepare_for_opening(JobState& job);
+    void prepare_for_opening(JobState& job, const std::vector<std::string>& socket_nodes);
     /// Before we change a name in it. Returns its id in the log.
     FileId open_up_for_naming(const FileDescriptor& folder);
     void prepare_for_binding(const std::string& node);

@@ -17,11 +17,11 @@ namespace {
 constexpr std::uint64_t stops_before_a_filter = 48;
 /// Each filter slows every call a little, and the kernel limits their total length.
 constexpr std::uint32_t most_filters = 12;
-constexpr std::size_t most_in_a_filter = 200;
+constexpr std::size_t most_in_a_filter = 64;
 
 bool is_due_a_filter(const Watched& watched) {
     return !watched.by_stopping.empty() && !watched.cannot_be_filtered &&
-           watched.stops >= stops_before_a_filter;
+           !watched.has_filter_for_all && watched.stops >= stops_before_a_filter;
 }
 
 /// This cut has its bytes, but the one before may need the file itself.
@@ -180,15 +180,19 @@ void add_filters(Tracer& tracer, std::uint64_t filters_of_init, bool has_user_na
             !lineage.taint.empty() ||
             status_of(tid).number("Seccomp_filters") != filters_of_init + watched.filters ||
             !add_filter(tracer, task,
-                        filter_for_descriptors(is_for_all ? std::nullopt
-                                                          : std::optional(watched.by_stopping)),
+                        filter_for(triggers_for_watching(
+                            is_for_all ? std::nullopt : std::optional(watched.by_stopping))),
                         has_user_namespace);
         if (watched.cannot_be_filtered)
             continue;
         ++watched.filters;
         watched.has_filter_for_all = is_for_all;
-        watched.by_filter.merge(watched.by_stopping);
-        watched.by_stopping.clear();
+        // One for all leaves out reads, for which the process then goes on stopping.
+        std::erase_if(watched.by_stopping, [&](int number) {
+            if (!is_for_all)
+                watched.by_filter.insert(number);
+            return watched.is_filtered(number);
+        });
     }
 }
 

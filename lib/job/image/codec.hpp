@@ -22,6 +22,18 @@ struct Countdown {
     std::int64_t ns = 0;
 };
 
+/// What a clock read, or the like. Its change alone is no reason to store a cut.
+struct Reading {
+    std::int64_t ns = 0;
+};
+
+/// A struct that only its owner can decode.
+struct Opaque {
+    std::string bytes;
+    /// The same without countdowns. It is not stored.
+    std::string essence;
+};
+
 template <typename T>
 concept Scalar = std::is_integral_v<T> || std::is_enum_v<T>;
 template <typename T>
@@ -46,6 +58,8 @@ public:
     void put(Countdown countdown) {
         put(with_countdowns_ ? countdown.ns : std::int64_t{countdown.ns != 0});
     }
+    void put(Reading reading) { put(with_countdowns_ ? reading.ns : 0); }
+    void put(const Opaque& value) { bytes_ += with_countdowns_ ? value.bytes : value.essence; }
     void put(const std::string& text) {
         put(text.size());
         bytes_ += text;
@@ -106,6 +120,13 @@ public:
     void get(Countdown& countdown) {
         get(countdown.ns);
         require(countdown.ns >= 0);
+    }
+    void get(Reading& reading) { get(reading.ns); }
+    void get(Opaque& value) {
+        std::uint32_t length = 0;
+        value.bytes = take(sizeof length);
+        std::memcpy(&length, value.bytes.data(), sizeof length);
+        value.essence = value.bytes += take(length);
     }
     void get(std::string& text) { text = take(get_count()); }
     template <typename T>

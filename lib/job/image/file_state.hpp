@@ -88,8 +88,16 @@ struct MemoryFile {
     bool linked = false;
     std::uint32_t mode = 0600, owner = 0, group = 0;
     std::uint32_t seals = 0;
+    /// 0 if it is not known.
+    std::int64_t modified_ns = 0;
 
-    auto fields() { return std::tie(object, size, name, linked, mode, owner, group, seals); }
+    static constexpr std::string_view segment_prefix = "/SYSV";
+    [[nodiscard]] bool is_memfd() const { return name.starts_with("/memfd:"); }
+    /// Of System V, which its own kind makes and attaches.
+    [[nodiscard]] bool is_segment() const { return name.starts_with(segment_prefix); }
+    auto fields() {
+        return std::tie(object, size, name, linked, mode, owner, group, seals, modified_ns);
+    }
 };
 
 struct PipeState {
@@ -101,59 +109,6 @@ struct PipeState {
     bool awaits_outsider = false;
 
     auto fields() { return std::tie(capacity, contents, path, awaits_outsider); }
-};
-
-struct SocketOption {
-    int level = 0, name = 0;
-    std::string value;
-
-    auto fields() { return std::tie(level, name, value); }
-};
-
-struct SocketState {
-    enum class Phase : std::uint8_t {
-        unconnected,
-        listening,
-        /// A datagram socket, to `remote`.
-        addressed,
-        /// To the open file `peer`, or to one that has been closed.
-        paired,
-        /// To the outside.
-        reset,
-    };
-
-    int family = 0, type = 0, protocol = 0;
-    Phase phase{};
-    /// Each is a sockaddr, or empty.
-    std::string local, remote;
-    /// What a relative name in `local` starts from, and the mode of its node if it has one.
-    std::string directory;
-    std::uint32_t mode = 0;
-    int backlog = 0;
-    std::optional<std::uint32_t> peer;
-    /// Not yet read. A stream has at most one.
-    std::vector<std::string> messages;
-    bool sends_no_more = false, receives_no_more = false;
-    std::vector<SocketOption> options;
-    /// The paths that its node has now. Format 1 has only the one that `local` gives.
-    std::vector<std::string> nodes;
-
-    /// Empty unless it was bound to a name in a filesystem.
-    [[nodiscard]] std::string bound_name() const;
-    [[nodiscard]] std::string bound_path() const;
-    auto fields() {
-        return std::tie(family, type, protocol, phase, local, remote, directory, mode, backlog,
-                        peer, messages, sends_no_more, receives_no_more, options, nodes);
-    }
-};
-
-struct EpollWatch {
-    /// The process in which `descriptor` is the watched file.
-    int process = 0, descriptor = 0;
-    std::uint32_t events = 0;
-    std::uint64_t data = 0;
-
-    auto fields() { return std::tie(process, descriptor, events, data); }
 };
 
 /// An open file description, which any number of descriptors may share.
@@ -173,6 +128,8 @@ struct OpenFile {
         epoll,
         process,  ///< its id
         inotify,
+        /// Its records alone say what it is.
+        recorded,
     };
 
     Kind kind{};
@@ -180,14 +137,15 @@ struct OpenFile {
     std::uint32_t index = 0;
     std::uint64_t value = 0;
     std::string path;
-    std::optional<SocketState> socket;
-    std::optional<TimerState> timer;
-    std::vector<EpollWatch> watches;
-    /// For O_ASYNC.
+    /// Only before version 4; decode_state() makes records of them.
+    std::optional<Opaque> socket, timer;
+    std::vector<Opaque> watches;
     int owner = 0, signal = 0;
+    Records records;
 
     auto fields() {
-        return std::tie(kind, flags, index, value, path, socket, timer, watches, owner, signal);
+        return std::tie(kind, flags, index, value, path, socket, timer, watches, owner, signal,
+                        records);
     }
 };
 

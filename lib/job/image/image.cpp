@@ -8,7 +8,7 @@ namespace pecos::job {
 namespace {
 
 constexpr std::string_view image_magic = "PECOSJB\n";
-constexpr std::uint32_t image_version = 3;
+constexpr std::uint32_t image_version = 4;
 constexpr std::size_t header_body_at = 16;
 constexpr std::size_t header_checksum_at = page_size - sizeof(std::uint32_t);
 

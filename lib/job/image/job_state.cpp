@@ -1,9 +1,6 @@
 // SPDX-License-Identifier: MIT
 #include "job/image/job_state.hpp"
 
-#include <sys/socket.h>
-#include <sys/stat.h>
-#include <sys/un.h>
 #include <climits>
 #include <set>
 
@@ -67,36 +64,46 @@ void check_process(const JobState& job, const ProcessState& process, std::set<in
 
 void check_open_file(const JobState& job, const OpenFile& file) {
     using Kind = OpenFile::Kind;
-    if (file.kind > Kind::inotify)
+    if (file.kind > Kind::recorded)
         fail(ErrorKind::unsupported, "its image was made by a later version of pecos");
     if (file.kind == Kind::file || file.kind == Kind::memory_file)
         check_file_ref(job, {file.kind == Kind::memory_file, file.index});
     require(file.kind != Kind::pipe || file.index < job.pipes.size());
-    require(file.socket.has_value() == (file.kind == Kind::socket));
-    require(file.timer.has_value() == (file.kind == Kind::timer));
-    if (file.socket && file.socket->peer)
-        require(*file.socket->peer < job.open_files.size() &&
-                job.open_files[*file.socket->peer].socket);
 }
 
-void complete_nodes(SocketState& socket) {
-    if (socket.nodes.empty() && S_ISSOCK(socket.mode) && !socket.bound_name().empty())
-        socket.nodes = {socket.bound_path()};
-    for (const std::string& path : socket.nodes)
-        require(path.starts_with('/'));
+/// Members of a struct as the fields of a record.
+template <typename... Members>
+struct Gathered {
+    std::tuple<Members...> members;
+
+    auto fields() {
+        return std::apply([](auto&... each) { return std::tie(each...); }, members);
+    }
+};
+
+template <typename... Members>
+void make_record(Records& records, std::string_view tag, Members&... members) {
+    records.put(tag, Gathered<Members...>{{std::exchange(members, {})...}});
+}
+
+void make_records_of_older_members(JobState& job) {
+    for (ProcessState& process : job.processes) {
+        if (!process.interval_timers.empty() || !process.posix_timers.empty())
+            make_record(process.records, "timers", process.interval_timers, process.posix_timers);
+    }
+    for (OpenFile& file : job.open_files) {
+        if (file.socket)
+            file.records.put("socket", *std::exchange(file.socket, {}));
+        if (file.timer)
+            file.records.put("timer", *std::exchange(file.timer, {}));
+        if (!file.watches.empty())
+            make_record(file.records, "epoll", file.watches);
+        if (file.owner != 0)
+            make_record(file.records, "owner", file.owner, file.signal);
+    }
 }
 
 }  // namespace
-
-std::string SocketState::bound_name() const {
-    constexpr std::size_t name_at = offsetof(sockaddr_un, sun_path);
-    return family == AF_UNIX && local.size() > name_at ? local.c_str() + name_at : "";
-}
-
-std::string SocketState::bound_path() const {
-    const std::string name = bound_name();
-    return name.starts_with('/') ? name : directory + "/" + name;
-}
 
 std::string describe_command(const std::vector<std::string>& command) {
     std::string line;
@@ -127,11 +134,9 @@ JobState decode_state(std::string_view bytes) {
     std::set<int> ids;
     for (const ProcessState& process : job.processes)
         check_process(job, process, ids);
-    for (OpenFile& file : job.open_files) {
+    for (const OpenFile& file : job.open_files)
         check_open_file(job, file);
-        if (file.socket)
-            complete_nodes(*file.socket);
-    }
+    make_records_of_older_members(job);
     for (const FileState& file : job.files)
         check_file_state(file);
     for (const FileState& file : job.closed_files)

@@ -61,11 +61,13 @@ struct JobState {
     std::array<HeldState, 2> held;
     /// The latest of those that it has written and no longer has open.
     std::vector<FileState> closed_files;
+    bool hides_io_uring = false;
+    Records records;
 
     auto fields() {
         return std::tie(command, fixed_epoch_ns, hold_output, machine, processes, last_id,
                         exit_status, open_files, files, memory_files, pipes, terminal, inputs, held,
-                        closed_files);
+                        closed_files, hides_io_uring, records);
     }
 };
 
@@ -115,11 +117,14 @@ struct Summary {
     /// For a resume again: what has become of files and inputs since the cut.
     UndoState undo;
     std::vector<InputMark> input_marks;
+    /// What the kinds of state have noted since the cut.
+    Records notes;
 
     auto fields() {
         return std::tie(epoch, cut, clock_lease_ns, idle, released, file_gap, boot_id, pid,
                         supervisor, init, init_start_ticks, command, refusal, bytes, epoch_ns,
-                        pause_ns, pause_mean_ns, overhead_ppm, forgotten_files, undo, input_marks);
+                        pause_ns, pause_mean_ns, overhead_ppm, forgotten_files, undo, input_marks,
+                        notes);
     }
 };
 

@@ -2,7 +2,7 @@
 // A process and its threads as they are stored. Ids are those that the job itself sees.
 #pragma once
 
-#include "job/image/codec.hpp"
+#include "job/image/records.hpp"
 
 namespace pecos::job {
 
@@ -68,12 +68,13 @@ struct ThreadState {
     int nice = 0, policy = 0, priority = 0;
     /// Empty unless the job has chosen its own processors.
     std::string affinity;
+    Records records;
 
     auto fields() {
         return std::tie(id, name, registers, extended, timeout, blocked_signals, pending_signals,
                         signal_stack, rseq_address, rseq_length, rseq_signature, robust_list,
                         clear_on_exit, credentials, parent_death_signal, personality,
-                        timer_slack_ns, nice, policy, priority, affinity);
+                        timer_slack_ns, nice, policy, priority, affinity, records);
     }
 };
 
@@ -83,17 +84,6 @@ struct SignalAction {
     std::array<std::uint64_t, 4> action{};
 
     auto fields() { return std::tie(signal, action); }
-};
-
-struct TimerState {
-    /// A POSIX timer's id, or which interval timer it is.
-    int id = 0;
-    Countdown left;
-    std::int64_t interval_ns = 0;
-    int clock = 0, notify = 0, signal = 0, thread = 0;
-    std::uint64_t value = 0;
-
-    auto fields() { return std::tie(id, left, interval_ns, clock, notify, signal, thread, value); }
 };
 
 /// An index into JobState::files or JobState::memory_files.
@@ -120,6 +110,12 @@ struct MappingState {
         not_dumped = 1 << 13,
         mergeable = 1 << 14,
         sealed = 1 << 15,
+        read_at_random = 1 << 16,
+        read_in_order = 1 << 17,
+        /// Locked, and not only those pages that it touches. Before version 4 none says so.
+        locked_at_once = 1 << 18,
+        /// Made without MAP_NORESERVE. The same holds.
+        reserved = 1 << 19,
     };
     /// The four bits of `marks` from here up are its protection key.
     static constexpr int key_shift = 8;
@@ -183,22 +179,29 @@ struct ProcessState {
 
     std::vector<SignalAction> actions;
     std::vector<std::string> pending_signals;
-    std::vector<TimerState> interval_timers, posix_timers;
+    /// Only before version 4; decode_state() makes a record of them.
+    std::vector<Opaque> interval_timers, posix_timers;
 
-    bool dumpable = true, subreaper = false, huge_pages_off = false;
+    bool dumpable = true, subreaper = false;
+    /// As PR_GET_THP_DISABLE gives it.
+    std::uint32_t huge_pages_off = 0;
     std::uint64_t permitted_registers = 0;
     std::uint32_t memory_barriers = 0;
     /// A bit for each that is allocated.
     std::uint32_t protection_keys = 0;
     /// The pages that MADV_GUARD_INSTALL has closed.
     std::vector<Range> guards;
+    /// Which has stopped it, or 0 for SIGSTOP.
+    int stop_signal = 0;
+    Records records;
 
     auto fields() {
         return std::tie(id, parent, group, session, exit_signal, exit_status, name, threads,
                         stopped, stop_is_news, memory, mappings, layout, auxiliary_vector, program,
                         descriptors, directory, umask, limits, actions, pending_signals,
                         interval_timers, posix_timers, dumpable, subreaper, huge_pages_off,
-                        permitted_registers, memory_barriers, protection_keys, guards);
+                        permitted_registers, memory_barriers, protection_keys, guards, stop_signal,
+                        records);
     }
 };
 

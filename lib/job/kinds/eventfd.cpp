@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: MIT
 // An eventfd: its count, and whether it is a semaphore.
 #include <sys/eventfd.h>
+#include <sys/syscall.h>
 
 #include "job/kinds/kind.hpp"
 
@@ -30,17 +31,16 @@ bool is_semaphore(const FileDescriptor& counter, const KeyedText& info) {
 }
 
 class EventfdKind final : public StateKind {
-public:
-    explicit EventfdKind(const Tracer& tracer) : tracer_(tracer) {}
+    void before_call(PendingCall& pending) override {
+        may_have_semaphores_ |= pending.call.number == SYS_eventfd2;
+    }
 
-private:
     bool describe_file(Census&, const SeenFile& seen, OpenFile& open) override {
         if (seen.target != "anon_inode:[eventfd]")
             return false;
         open.kind = OpenFile::Kind::event_counter;
         open.value = seen.info.number("eventfd-count", 16);
-        open.index = (may_have_semaphores_ || tracer_.may_have_semaphores()) &&
-                     is_semaphore(seen.file, seen.info);
+        open.index = may_have_semaphores_ && is_semaphore(seen.file, seen.info);
         return true;
     }
 
@@ -54,14 +54,13 @@ private:
         });
     }
 
-    const Tracer& tracer_;
     bool may_have_semaphores_ = false;
 };
 
 }  // namespace
 
-KindPointer make_eventfd_kind(Surroundings& surroundings) {
-    return std::make_unique<EventfdKind>(surroundings.tracer);
+KindPointer make_eventfd_kind(Surroundings& /*surroundings*/) {
+    return std::make_unique<EventfdKind>();
 }
 
 }  // namespace pecos::job

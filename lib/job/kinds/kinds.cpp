@@ -3,20 +3,23 @@
 
 namespace pecos::job {
 
-using MakeKind = KindPointer(Surroundings&);
-MakeKind make_file_owner_kind, make_given_kind, make_sockets_kind, make_pipe_kind,
-    make_eventfd_kind, make_timerfd_kind, make_signalfd_kind, make_epoll_kind, make_pidfd_kind,
-    make_inotify_kind, make_stored_file_kind, make_path_kind, make_file_lock_kind, make_timers_kind;
+// Of those that could describe an open file, the more particular comes first.
+#define ALL_KINDS(KIND)                                                                       \
+    KIND(file_owner)                                                                          \
+    KIND(given)                                                                               \
+    KIND(start_time)                                                                          \
+    KIND(sockets) KIND(pty) KIND(pipe) KIND(eventfd) KIND(timerfd) KIND(signalfd) KIND(epoll) \
+        KIND(pidfd) KIND(inotify) KIND(stored_file) KIND(path) KIND(file_lock) KIND(timers)   \
+            KIND(cpu_time) KIND(thread_settings) KIND(process_settings) KIND(mapping_policy)  \
+                KIND(keyring) KIND(system_v)
+
+#define DECLARE_KIND(name) KindPointer make_##name##_kind(Surroundings& surroundings);
+ALL_KINDS(DECLARE_KIND)
 
 Kinds make_kinds(Surroundings& surroundings) {
     Kinds kinds;
-    // Of those that could describe an open file, the more particular comes first.
-    for (MakeKind* make :
-         {make_file_owner_kind, make_given_kind, make_sockets_kind, make_pipe_kind,
-          make_eventfd_kind, make_timerfd_kind, make_signalfd_kind, make_epoll_kind,
-          make_pidfd_kind, make_inotify_kind, make_stored_file_kind, make_path_kind,
-          make_file_lock_kind, make_timers_kind})
-        kinds.push_back(make(surroundings));
+#define ADD_KIND(name) kinds.push_back(make_##name##_kind(surroundings));
+    ALL_KINDS(ADD_KIND)
     return kinds;
 }
 

@@ -37,13 +37,15 @@ class PathKind final : public StateKind {
         if (!seen.target.starts_with('/'))
             return false;
         open.path = seen.target;
+        if (std::ranges::any_of(lost_terminals_, [&](const FileDescriptor& file) {
+                return compare_open_files(::getpid(), file.get(), ::getpid(), seen.file.get()) == 0;
+            }))
+            open.path = "/dev/tty";
         open.value = seen.info.number("pos");
-        if (S_ISCHR(seen.status.st_mode) && seen.status.st_rdev == makedev(5, 2))
-            refuse("it has a pseudo-terminal of its own");
         if ((seen.is_open_as(S_IFCHR) || seen.is_open_as(S_IFBLK)) &&
             !is_harmless_device(seen.status))
             refuse("it has the device {} open", quote(open.path));
-        if (!census.files.find_name(open.path, seen.file)) {
+        if (open.path != "/dev/tty" && !census.files.find_name(open.path, seen.file)) {
             if (!S_ISDIR(seen.status.st_mode) || open.path.starts_with("/proc/"))
                 postpone("it has {} open, which is gone", quote(open.path));
             open.path = stand_in_for(seen.file);
@@ -54,9 +56,38 @@ class PathKind final : public StateKind {
         return true;
     }
 
+    /// A file of a process that has ended keeps its path.
+    void finish_cut(Census& census) override {
+        for (const SeenFile& seen : census.seen) {
+            const OpenFile& open = census.job.open_files[seen.index];
+            if (open.kind != OpenFile::Kind::in_proc || seen.target != open.path)
+                continue;
+            const FileDescriptor again =
+                open_place(AT_FDCWD, proc_path(seen.holder.tid(), "root" + open.path));
+            const auto id = static_cast<int>(
+                to_number(std::string_view(open.path).substr(std::strlen("/proc/"))));
+            const bool is_of_zombie =
+                id > init_pid && S_ISREG(seen.status.st_mode) &&
+                std::ranges::none_of(census.processes,
+                                     [&](const auto& process) {
+                                         return process.first == id ||
+                                                std::ranges::count(process.second.thread_ids, id,
+                                                                   [](const auto& thread) {
+                                                                       return thread.second;
+                                                                   }) != 0;
+                                     }) &&
+                !open.path.ends_with("/stat") && !open.path.ends_with("/status");
+            if ((!again && errno != EACCES) || is_of_zombie)
+                postpone("it has {} open, which is gone", quote(open.path));
+        }
+    }
+
     void make_files(Resume& resume) override {
         resume.make_each(OpenFile::Kind::by_path, [&](const OpenFile& file) {
-            return at_offset_of(file, open_by_path(file, resume.files.root()));
+            FileDescriptor opened = at_offset_of(file, open_by_path(file, resume.files.root()));
+            if (file.path == "/dev/tty" && ::isatty(opened.get()) == 0)
+                lost_terminals_.push_back(opened.duplicate());
+            return opened;
         });
     }
 
@@ -66,11 +97,14 @@ class PathKind final : public StateKind {
             return std::nullopt;
         const std::int64_t opened =
             main.call("open " + file.path, SYS_open, main.put(file.path),
-                      file.flags & (O_ACCMODE | O_PATH | O_NONBLOCK | O_APPEND));
+                      file.flags & (O_ACCMODE | O_PATH | O_NONBLOCK | O_APPEND | O_DIRECTORY));
         if (file.value != 0)
             main.post(SYS_lseek, opened, file.value, SEEK_SET);
         return opened;
     }
+
+    /// /dev/null, where this resume has no /dev/tty to give.
+    std::vector<FileDescriptor> lost_terminals_;
 };
 
 }  // namespace

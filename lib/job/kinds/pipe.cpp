@@ -31,18 +31,13 @@ Ends restore_pipe(const PipeState& pipe, const Accepts& accepts) {
         ends[O_WRONLY] = place.reopen(O_WRONLY | O_NONBLOCK);
     }
     ::fcntl(ends[O_WRONLY].get(), F_SETPIPE_SZ, pipe.capacity);
-    // Someone else may have kept a FIFO open, with its contents.
-    if (!is_readable(ends[O_RDONLY].get()))
-        ends[O_WRONLY].write_all(pipe.contents);
     for (const FileDescriptor& end : ends)
         ::fcntl(end.get(), F_SETFL, 0);
     return ends;
 }
 
-/// Only an end that comes from pipe() itself lacks the kernel's O_LARGEFILE.
 FileDescriptor pipe_end(const OpenFile& file, const Ends& ends) {
-    constexpr int opened_by_name = 0100000;
-    if ((file.flags & opened_by_name) == 0)
+    if (!was_opened_by_name(file))
         return ends[(file.flags & O_ACCMODE) == O_WRONLY].duplicate();
     return ends[0].reopen(flags_to_open(file));
 }
@@ -78,14 +73,24 @@ class PipeKind final : public StateKind {
     }
 
     void make_files(Resume& resume) override {
-        std::vector<Ends> pipes;
-        pipes.reserve(resume.job.pipes.size());
         for (const PipeState& pipe : resume.job.pipes)
-            pipes.push_back(restore_pipe(pipe, resume.accepts));
+            ends_.push_back(restore_pipe(pipe, resume.accepts));
         resume.make_each(OpenFile::Kind::pipe,
-                         [&](const OpenFile& file) { return pipe_end(file, pipes[file.index]); });
+                         [&](const OpenFile& file) { return pipe_end(file, ends_[file.index]); });
     }
 
+    void fill_files(Resume& resume) override {
+        for (std::size_t i = 0; i < ends_.size(); ++i) {
+            // Someone else may have kept a FIFO open, with its contents.
+            if (!is_readable(ends_[i][O_RDONLY].get()))
+                ends_[i][O_WRONLY]
+                    .reopen(O_WRONLY | O_NONBLOCK)
+                    .write_all(resume.job.pipes[i].contents);
+        }
+        ends_.clear();
+    }
+
+    std::vector<Ends> ends_;
     /// Their places among the job's pipes.
     std::map<std::pair<dev_t, ino_t>, std::uint32_t> pipes_;
 };

@@ -36,8 +36,11 @@ FileDescriptor create_memory_file(const MemoryFile& file, int root, Aside& aside
     }
     const std::string name =
         is_memfd ? file.name.substr(memfd_prefix.size()) : path.filename().string();
-    return {::memfd_create(name.substr(0, 200).c_str(), MFD_CLOEXEC | MFD_ALLOW_SEALING),
-            file.name};
+    // A machine may be set to make them not executable unless they are asked to be.
+    constexpr unsigned usual = MFD_CLOEXEC | MFD_ALLOW_SEALING, executable = 0x10;
+    const std::string shortened = name.substr(0, 249);
+    const int made = ::memfd_create(shortened.c_str(), usual | executable);
+    return {made >= 0 ? made : ::memfd_create(shortened.c_str(), usual), file.name};
 }
 
 }  // namespace
@@ -49,11 +52,15 @@ FileDescriptor restore_memory_file(const MemoryFile& file, int root, const Image
         made.write_at(offset, bytes);
     });
     checked(::ftruncate(made.get(), static_cast<off_t>(file.size)), "size shared memory");
-    ::fchmod(made.get(), file.mode);
     if (::geteuid() == 0)
         static_cast<void>(::fchown(made.get(), file.owner, file.group));
+    ::fchmod(made.get(), file.mode);
+    const std::array<timespec, 2> times{
+        {{0, UTIME_OMIT}, to_timespec(Nanoseconds(file.modified_ns))}};
+    if (file.modified_ns > 0)
+        ::futimens(made.get(), times.data());
     // A file that is open for writing cannot be a program.
-    return file.name.starts_with("/memfd:") ? std::move(made) : made.reopen(O_PATH);
+    return file.is_memfd() ? std::move(made) : made.reopen(O_PATH);
 }
 
 }  // namespace pecos::job

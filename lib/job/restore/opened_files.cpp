@@ -25,19 +25,22 @@ OpenedFiles::OpenedFiles(const JobState& job, FileDescriptor root, const Image& 
             lowest_ = std::max(lowest_, process.descriptors.back().number + 1);
     }
     for (const MemoryFile& file : job.memory_files)
-        memory_files_.push_back(restore_memory_file(file, root_.get(), image, aside));
+        memory_files_.push_back(file.is_segment()
+                                    ? FileDescriptor()
+                                    : restore_memory_file(file, root_.get(), image, aside));
 }
 
 void OpenedFiles::finish() {
     for (std::size_t i = 0; i < open_.size(); ++i) {
         const int now = ::fcntl(open_[i].get(), F_GETFL);
-        ::fcntl(open_[i].get(), F_SETFL, now | (job_.open_files[i].flags & (O_NONBLOCK | O_ASYNC)));
+        ::fcntl(open_[i].get(), F_SETFL,
+                now | (job_.open_files[i].flags & (O_NONBLOCK | O_APPEND)));
     }
     for (const ProcessState& process : job_.processes) {
         if (!process.exit_status)
             open_for_mapping(process.program, false);
         for (const MappingState& mapping : process.mappings) {
-            if (mapping.file)
+            if (mapping.file && !is_segment(*mapping.file))
                 open_for_mapping(*mapping.file, (mapping.marks & MappingState::shared) != 0);
         }
     }
@@ -72,7 +75,12 @@ bool OpenedFiles::maps_for_writing(const FileRef& file, bool shared) const {
 void OpenedFiles::open_for_mapping(const FileRef& file, bool shared) {
     const bool writing = maps_for_writing(file, shared);
     FileDescriptor& opened = mapped_[{file.in_memory, file.index, writing}];
-    if (!opened)
+    if (opened)
+        return;
+    // Unlike any other, a memfd's first open file does not keep it from being run.
+    if (writing && file.in_memory && job_.memory_files[file.index].is_memfd())
+        opened = lift(memory_files_[file.index]);
+    else
         opened = lift(open_again(file, writing ? O_RDWR : O_RDONLY));
 }
 
@@ -83,7 +91,7 @@ int OpenedFiles::to_map(const FileRef& file, bool shared) const {
 void OpenedFiles::seal_memory_files() const {
     for (std::size_t i = 0; i < memory_files_.size(); ++i) {
         const MemoryFile& file = job_.memory_files[i];
-        if (file.seals != 0 && file.name.starts_with("/memfd:"))
+        if (file.seals != 0 && file.is_memfd())
             checked(::fcntl(memory_files_[i].get(), F_ADD_SEALS, file.seals), "seal a memfd");
     }
 }

@@ -7,6 +7,10 @@ namespace pecos::job {
 
 /// The flags that count when a file is opened, and not only when it is made.
 int flags_to_open(const OpenFile& file);
+/// Only then has it the kernel's O_LARGEFILE.
+inline bool was_opened_by_name(const OpenFile& file) {
+    return (file.flags & 0100000) != 0;
+}
 /// Moves what has been opened to where `file` was.
 FileDescriptor at_offset_of(const OpenFile& file, FileDescriptor opened);
 
@@ -29,6 +33,9 @@ public:
 
     /// Empty for those that only the job's own processes can open.
     [[nodiscard]] const FileDescriptor& at(std::uint32_t index) const { return open_.at(index); }
+    [[nodiscard]] bool is_segment(const FileRef& file) const {
+        return file.in_memory && job_.memory_files[file.index].is_segment();
+    }
     [[nodiscard]] int to_map(const FileRef& file, bool shared) const;
     [[nodiscard]] const std::vector<FileDescriptor>& memory_files() const { return memory_files_; }
     [[nodiscard]] int lowest() const { return lowest_; }

@@ -7,8 +7,7 @@
 namespace pecos::job {
 
 /// While it has one thread.
-void restore_memory(Puppet& main, const ProcessState& process, const Image& image,
-                    const OpenedFiles& files);
+void restore_memory(const Kinds& kinds, Resume& resume, const ProcessState& process);
 
 /// Once every thread of every process exists.
 void restore_descriptors(const Kinds& kinds, Resume& resume, const ProcessState& process);

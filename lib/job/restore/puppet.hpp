@@ -26,6 +26,7 @@ public:
     std::int64_t try_call(long number, Args... args) {
         return run(batch_.add(number, args...)).first;
     }
+    std::int64_t try_call(const Call& call) { return run(batch_.add(call)).first; }
     /// Throws "cannot `action`".
     template <typename... Args>
     std::int64_t call(std::string_view action, long number, Args... args) {

@@ -68,20 +68,29 @@ void map_again(Puppet& main, const MappingState& mapping, int protection,
                const OpenedFiles& files) {
     const auto has = [&](MappingState::Mark mark) { return (mapping.marks & mark) != 0; };
     const std::uint64_t size = mapping.end - mapping.start;
-    const int flags = MAP_FIXED_NOREPLACE | MAP_NORESERVE | (mapping.file ? 0 : MAP_ANONYMOUS) |
+    const int flags = MAP_FIXED_NOREPLACE | (mapping.file ? 0 : MAP_ANONYMOUS) |
                       (has(MappingState::shared)      ? MAP_SHARED
                        : has(MappingState::droppable) ? map_droppable
                                                       : MAP_PRIVATE) |
                       (has(MappingState::grows_down) ? MAP_GROWSDOWN : 0);
-    main.call(fmt::format("map memory at {:#x}", mapping.start), SYS_mmap, mapping.start, size,
-              protection, flags,
-              mapping.file ? files.to_map(*mapping.file, has(MappingState::shared)) : -1,
-              mapping.offset);
+    const bool is_attached = mapping.file && files.is_segment(*mapping.file);
+    const int file =
+        mapping.file && !is_attached ? files.to_map(*mapping.file, has(MappingState::shared)) : -1;
+    // One that has grown bit by bit may be more than the kernel grants at once.
+    if (is_attached)
+        main.call("protect memory", SYS_mprotect, mapping.start, size, protection);
+    else if (!has(MappingState::reserved) ||
+             main.try_call(SYS_mmap, mapping.start, size, protection, flags, file, mapping.offset) <
+                 0)
+        main.call(fmt::format("map memory at {:#x}", mapping.start), SYS_mmap, mapping.start, size,
+                  protection, flags | MAP_NORESERVE, file, mapping.offset);
     for (const auto& [mark, advice] : {std::pair(MappingState::not_forked, MADV_DONTFORK),
                                        {MappingState::wiped_on_fork, MADV_WIPEONFORK},
                                        {MappingState::huge_pages, MADV_HUGEPAGE},
                                        {MappingState::no_huge_pages, MADV_NOHUGEPAGE},
                                        {MappingState::not_dumped, MADV_DONTDUMP},
+                                       {MappingState::read_at_random, MADV_RANDOM},
+                                       {MappingState::read_in_order, MADV_SEQUENTIAL},
                                        {MappingState::mergeable, MADV_MERGEABLE}}) {
         if (has(mark))
             main.post(SYS_madvise, mapping.start, size, advice);
@@ -100,11 +109,16 @@ void restore_layout(Puppet& main, const ProcessState& process, const OpenedFiles
 
 }  // namespace
 
-void restore_memory(Puppet& main, const ProcessState& process, const Image& image,
-                    const OpenedFiles& files) {
+void restore_memory(const Kinds& kinds, Resume& resume, const ProcessState& process) {
+    Puppet& main = resume.puppets.at(process.id);
+    const Image& image = resume.image;
+    const OpenedFiles& files = resume.files;
     empty_address_space(main, process);
+    for (const KindPointer& kind : kinds)
+        kind->begin_process(resume, process);
     restore_protection_keys(main, process.protection_keys);
-    main.post(SYS_prctl, PR_SET_THP_DISABLE, process.huge_pages_off);
+    main.post(SYS_prctl, PR_SET_THP_DISABLE, process.huge_pages_off & 1,
+              process.huge_pages_off & ~1U);
     if ((process.permitted_registers >> tile_data_component & 1) != 0)
         main.call("get leave to use AMX", SYS_arch_prctl, ARCH_REQ_XCOMP_PERM, tile_data_component);
 
@@ -134,7 +148,9 @@ void restore_memory(Puppet& main, const ProcessState& process, const Image& imag
                       mapping->protection, key);
         else if (protection != mapping->protection)
             main.call("protect memory", SYS_mprotect, mapping->start, size, mapping->protection);
-        if ((mapping->marks & MappingState::locked) != 0)
+        const bool is_locked = (mapping->marks & MappingState::locked_at_once) != 0 &&
+                               main.try_call(SYS_mlock, mapping->start, size) == 0;
+        if ((mapping->marks & MappingState::locked) != 0 && !is_locked)
             main.call("lock memory (see: ulimit -l)", SYS_mlock2, mapping->start, size,
                       MLOCK_ONFAULT);
         if ((mapping->marks & MappingState::sealed) != 0)

@@ -17,8 +17,10 @@ namespace {
 /// By the job's ids.
 using Puppets = std::map<int, Puppet>;
 
-void take_family_step(const FamilyStep& step, const JobState& job, Puppets& puppets) {
+void take_family_step(const FamilyStep& step, const Kinds& kinds, Resume& resume) {
     using enum FamilyStep::Kind;
+    const JobState& job = resume.job;
+    Puppets& puppets = resume.puppets;
     Puppet& actor = puppets.at(step.actor);
     if (step.kind == fork || step.kind == fork_sibling) {
         const auto child = std::ranges::find(job.processes, step.other, &ProcessState::id);
@@ -27,6 +29,8 @@ void take_family_step(const FamilyStep& step, const JobState& job, Puppets& pupp
                                     child == job.processes.end() ? SIGCHLD : child->exit_signal));
     } else if (step.kind == lead_session) {
         actor.call("start a session", SYS_setsid);
+        for (const KindPointer& kind : kinds)
+            kind->restore_session(resume, step.actor);
     } else if (step.kind == join_group) {
         actor.call("join a process group", SYS_setpgid, 0, step.other);
     } else if (step.kind == adopt_orphans) {
@@ -47,16 +51,30 @@ void continue_ids(Puppet& init, const JobState& job) {
         init.try_call(SYS_write, file, init.put(text), text.size());
 }
 
-Puppets build_family(Waiter& waiter, const Tracee& init, const Stub& stub, const JobState& job) {
+void make_files(const Kinds& kinds, Resume& resume) {
+    for (const auto step :
+         {&StateKind::make_files, &StateKind::tie_files, &StateKind::fill_files}) {
+        for (const KindPointer& kind : kinds)
+            (*kind.*step)(resume);
+    }
+    resume.files.finish();
+}
+
+/// All that takes init's help.
+void build_files_and_family(Waiter& waiter, const Tracee& init, const Stub& stub,
+                            const Kinds& kinds, Resume& resume) {
+    const JobState& job = resume.job;
+    Puppets& puppets = resume.puppets;
     init.seize();
     init.interrupt();
     waiter.next_stop_of(init.tid());
     const Registers registers = init.registers();
     const std::uint64_t blocked = init.blocked_signals();
 
-    Puppets puppets{{init_pid, Puppet(waiter, init, stub)}};
+    puppets.emplace(init_pid, Puppet(waiter, init, stub));
+    make_files(kinds, resume);
     for (const FamilyStep& step : plan_family(job.processes))
-        take_family_step(step, job, puppets);
+        take_family_step(step, kinds, resume);
     for (const ProcessState& process : job.processes) {
         if (!process.exit_status)
             continue;
@@ -72,7 +90,6 @@ Puppets build_family(Waiter& waiter, const Tracee& init, const Stub& stub, const
     init.set_registers(registers);
     init.block_signals(blocked);
     init.resume(PTRACE_DETACH);
-    return puppets;
 }
 
 /// To resume a job that Ctrl-Z had stopped is to go on with it.
@@ -85,6 +102,14 @@ bool stays_stopped(const ProcessState& process, const JobState& job) {
 /// Its threads go on making calls for us. The stop holds once we let them go.
 void stop_process(const ProcessState& process, Puppets& puppets) {
     Puppet& main = puppets.at(process.id);
+    // The kernel may ignore this one, and then the next does it.
+    if (const int signal = process.stop_signal; signal > SIGSTOP && signal <= SIGTTOU) {
+        main.post(SYS_rt_sigprocmask, SIG_UNBLOCK, main.put_value(signal_bit(signal)), 0,
+                  sizeof(std::uint64_t));
+        main.try_call(SYS_kill, process.id, signal);
+        for (const ThreadState& thread : process.threads)
+            puppets.at(thread.id).try_call(SYS_getpid);
+    }
     main.call("stop a process", SYS_kill, process.id, SIGSTOP);
     // The parent hears of it once every thread has taken part.
     for (const ThreadState& thread : process.threads)
@@ -103,8 +128,11 @@ void finish_process(Tracer& tracer, const Kinds& kinds, Resume& resume,
     for (const KindPointer& kind : kinds)
         kind->restore_process(resume, process);
     restore_limits(main, process);
-    for (const ThreadState& thread : process.threads)
+    for (const ThreadState& thread : process.threads) {
         restore_thread(puppets.at(thread.id), thread, process, job.machine.user_namespace);
+        for (const KindPointer& kind : kinds)
+            kind->restore_as_user(resume, process, thread);
+    }
     if (process.threads[0].id != process.id) {
         ThreadState ended = process.threads[0];
         ended.id = process.id;
@@ -141,10 +169,8 @@ void restore_job(Tracer& tracer, const Kinds& kinds, pid_t init, const Stub& stu
     constexpr std::uint64_t as_thread =
         CLONE_VM | CLONE_FS | CLONE_FILES | CLONE_SIGHAND | CLONE_THREAD | CLONE_SYSVSEM;
     const JobState& job = resume.job;
-    for (const KindPointer& kind : kinds)
-        kind->make_files(resume);
-    resume.files.finish();
-    Puppets& puppets = resume.puppets = build_family(tracer.waiter(), {init, init}, stub, job);
+    build_files_and_family(tracer.waiter(), {init, init}, stub, kinds, resume);
+    Puppets& puppets = resume.puppets;
     std::vector<const ProcessState*> living;
     for (const ProcessState& process : job.processes) {
         Puppet& main = puppets.at(process.id);
@@ -152,7 +178,7 @@ void restore_job(Tracer& tracer, const Kinds& kinds, pid_t init, const Stub& stu
         if (process.exit_status)
             continue;
         living.push_back(&process);
-        restore_memory(main, process, resume.image, resume.files);
+        restore_memory(kinds, resume, process);
         for (const ThreadState& thread : process.threads) {
             if (thread.id != process.id)
                 puppets.emplace(thread.id, main.spawn(as_thread, thread.id, 0));

@@ -6,6 +6,22 @@
 
 namespace pecos::job {
 
+/// The job's clocks less ours.
+struct ClockShifts {
+    /// /proc gives start times in these. `boot` is a whole number of them, so that none is rounded.
+    using Ticks = std::chrono::duration<std::int64_t, std::centi>;
+
+    Nanoseconds monotonic{}, boot{};
+
+    [[nodiscard]] Nanoseconds of(clockid_t clock) const {
+        return clock == CLOCK_MONOTONIC  ? monotonic
+               : clock == CLOCK_BOOTTIME ? boot
+                                         : Nanoseconds();
+    }
+    /// As the job would read it.
+    [[nodiscard]] Nanoseconds now(clockid_t clock) const { return read_clock(clock) + of(clock); }
+};
+
 /// How the job's clocks get from the cut to now.
 ///
 /// The job may have seen its monotonic clock run on after the cut, and shown that to others, but
@@ -31,18 +47,13 @@ public:
         return Nanoseconds(cut_.boot_ns) + since_cut() + std::max(real_ - counted_, {});
     }
 
-    /// What is left now of a countdown on that clock. One that was running never gives 0.
-    [[nodiscard]] Nanoseconds left_of(Countdown countdown,
-                                      clockid_t clock = CLOCK_MONOTONIC) const {
-        if (countdown.ns == 0 || clock < 0 || clock == CLOCK_PROCESS_CPUTIME_ID ||
-            clock == CLOCK_THREAD_CPUTIME_ID)
-            return Nanoseconds(countdown.ns);
-        return std::max(Nanoseconds(countdown.ns) - since_cut(), Nanoseconds(1));
+    /// What is left now of a countdown on the monotonic clock. One that was running never gives 0.
+    [[nodiscard]] Nanoseconds left_of(Countdown countdown) const {
+        return countdown.ns == 0
+                   ? Nanoseconds()
+                   : std::max(Nanoseconds(countdown.ns) - since_cut(), Nanoseconds(1));
     }
-    /// For a countdown to a time of day.
-    [[nodiscard]] Nanoseconds wall_time_at_end(Countdown countdown) const {
-        return Nanoseconds(countdown.ns == 0 ? 0 : cut_.wall_ns + countdown.ns);
-    }
+    [[nodiscard]] const Clocks& at_cut() const { return cut_; }
 
 private:
     Clocks cut_;

@@ -177,8 +177,13 @@ void Keeper::verify() {
                             parts_.image.summary().epoch, quote(parts_.name), *place));
             capturer_.forget();
         }
-    } catch (const std::exception&) {
-        // A process of it has been killed.
+    } catch (const std::exception& error) {
+        if (std::ranges::all_of(parts_.tracer.tasks(), [](const auto& task) {
+                return task.second.state != Task::State::held ||
+                       ::ptrace(PTRACE_PEEKUSER, task.first, 0L, 0L) != -1 || errno != ESRCH;
+            }))
+            say_once("verify",
+                     fmt::format("cannot verify {}: {}", quote(parts_.name), error.what()));
     }
     pacer_.held_longer(Clock::now() - start);
 }

@@ -66,8 +66,12 @@ public:
     void before_file_call(PendingCall& pending);
     /// From now until the next cut, a resume cannot take files back.
     void note_file_gap(const std::string& why);
-    /// Between cuts. Throws if the image cannot be told where the undo log is.
-    void note_undo_log(const UndoState& made);
+    /// Between cuts. Throws if the image cannot be told.
+    void amend(const std::function<void(Summary&)>& change);
+
+    /// While there are no cuts: since when, and why.
+    [[nodiscard]] std::optional<Clock::time_point> failing_since() const { return failing_since_; }
+    [[nodiscard]] const std::string& last_failure() const { return last_failure_.first; }
 
 private:
     /// Holds the job, and hands the cut to the committer unless it returns an error.

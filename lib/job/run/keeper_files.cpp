@@ -58,10 +58,10 @@ void Keeper::note_file_gap(const std::string& why) {
     pacer_.force();
 }
 
-void Keeper::note_undo_log(const UndoState& made) {
+void Keeper::amend(const std::function<void(Summary&)>& change) {
     settle();
     Summary summary = parts_.image.summary();
-    summary.undo = {made.folder, made.token, summary.undo.segment};
+    change(summary);
     committer_.amend(summary);
 }
 

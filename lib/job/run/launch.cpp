@@ -92,12 +92,26 @@ void Supervisor::open_image() {
     if (image_->is_empty())
         remove_undo_folder(undo_folder);
     undo_log_.emplace(image_->summary().undo, undo_folder, [this](const UndoState& made) {
-        if (keeper_)
-            return keeper_->note_undo_log(made);
-        Summary summary = image_->summary();
-        summary.undo = {made.folder, made.token, summary.undo.segment};
-        image_->commit(summary);
+        amend([&](Summary& summary) {
+            summary.undo = {made.folder, made.token, summary.undo.segment};
+        });
     });
+}
+
+void Supervisor::amend(const std::function<void(Summary&)>& change) {
+    if (keeper_)
+        return keeper_->amend(change);
+    Summary summary = image_->summary();
+    change(summary);
+    image_->commit(summary);
+}
+
+void Supervisor::set_rules(CallOptions calls, const JobState& job) {
+    const Tracking tracking = available_tracking();
+    calls.moves = tracking == Tracking::soft_dirty;
+    calls.placements = tracking == Tracking::userfaultfd;
+    calls.hides_io_uring = job.hides_io_uring;
+    tracer_.set_rules(calls);
 }
 
 void Supervisor::remove_job() {
@@ -105,6 +119,8 @@ void Supervisor::remove_job() {
 }
 
 void Supervisor::make_keeper(JobState constants) {
+    surroundings_.init = sandbox_->init();
+    surroundings_.shifts = sandbox_->shifts();
     if (options_.epoch)
         constants.fixed_epoch_ns = options_.epoch->count();
     keeper_.emplace(Keeper::Parts{options_.name, *volume_, *image_, *undo_log_, tracer_, kinds_,
@@ -118,8 +134,10 @@ std::optional<int> Supervisor::start() {
             JobState constants;
             constants.command = options_.command;
             constants.hold_output = options_.hold_output;
+            constants.hides_io_uring = options_.hide_io_uring;
+            set_rules({}, constants);
             streams_.connect(options_);
-            sandbox_.emplace(waiter_, options_.command, front_.inheritance());
+            sandbox_.emplace(waiter_, options_.command, front_.inheritance(), tracer_.rules());
             constants.machine = describe_machine();
             constants.machine.user_namespace = sandbox_->has_user_namespace();
             make_keeper(std::move(constants));
@@ -180,20 +198,25 @@ void Supervisor::restore(JobState& job) {
     constants.command = job.command;
     constants.fixed_epoch_ns = job.fixed_epoch_ns;
     constants.hold_output = job.hold_output |= options_.hold_output;
+    constants.hides_io_uring = job.hides_io_uring || options_.hide_io_uring;
     constants.machine = job.machine;
+    Needs needs;
+    for (const KindPointer& kind : kinds_)
+        kind->prepare(job, summary, needs);
+    set_rules(needs.calls, constants);
     constants.exit_status = exit_status_ = job.exit_status;
     streams_.standard_error_is_of_job = leads_to_any_of(STDERR_FILENO, job.files);
     streams_.reconnect(job, summary, options_);
 
     Aside aside(aside_folder_for(options_.pool), options_.name);
-    rollback.apply(job, aside);
+    rollback.apply(job, aside, needs.socket_nodes);
     const TimeAway away(summary);
     const Stub stub = map_stub_for(job);
-    sandbox_.emplace(waiter_, job.machine.user_namespace, away);
+    sandbox_.emplace(waiter_, job.machine.user_namespace, away, tracer_.rules());
     Resume resume{job,
                   *image_,
                   away,
-                  [&](const std::string& message) { streams_.say(message); },
+                  surroundings_.say,
                   [&](const std::string& path) { return rollback.accepts(path); },
                   {job, sandbox_->root(), *image_, aside}};
     make_keeper(std::move(constants));
@@ -216,8 +239,10 @@ void Supervisor::restore(JobState& job) {
     streams_.output.take_over(job, summary);
     streams_.terminal.take_over(job.terminal, machine_ids);
     keeper_->take_over(job, machine_ids);
-    for (const FileDescriptor& file : resume.files.memory_files())
-        keeper_->files().inventory().hold(file);
+    for (const FileDescriptor& file : resume.files.memory_files()) {
+        if (file)
+            keeper_->files().inventory().hold(file);
+    }
 }
 
 }  // namespace pecos::job

@@ -55,8 +55,8 @@ pid_t fork_into_namespaces(int more_flags) {
 }  // namespace
 
 Sandbox::Sandbox(Waiter& waiter, const std::vector<std::string>& command,
-                 const Inheritance& inheritance)
-    : waiter_(waiter) {
+                 const Inheritance& inheritance, const CallRules& rules)
+    : waiter_(waiter), rules_(rules) {
     create(std::nullopt, 0, [&](const FileDescriptor& link) {
         if (checked(::fork(), "start the job") == 0)
             become(command, inheritance, link);
@@ -65,10 +65,12 @@ Sandbox::Sandbox(Waiter& waiter, const std::vector<std::string>& command,
     });
 }
 
-Sandbox::Sandbox(Waiter& waiter, bool user_namespace, const TimeAway& away)
+Sandbox::Sandbox(Waiter& waiter, bool user_namespace, const TimeAway& away, const CallRules& rules)
     : waiter_(waiter),
-      monotonic_shift_(away.monotonic() - read_clock(CLOCK_MONOTONIC)),
-      boot_shift_(away.since_boot() - read_clock(CLOCK_BOOTTIME)) {
+      rules_(rules),
+      shifts_{
+          away.monotonic() - read_clock(CLOCK_MONOTONIC),
+          std::chrono::ceil<ClockShifts::Ticks>(away.since_boot() - read_clock(CLOCK_BOOTTIME))} {
     create(user_namespace, CLONE_FILES, [&](const FileDescriptor& link) {
         // The job's processes start as copies of this one. glibc would skip the signals it keeps.
         const std::array<std::uint64_t, 4> by_default{};
@@ -129,8 +131,7 @@ void Sandbox::set_up_inside(uid_t user, gid_t group) const {
     // Some containers forbid this. /proc/self then still works, but /proc/PID does not.
     if (::mount(nullptr, "/", nullptr, MS_REC | MS_SLAVE, nullptr) == 0)
         ::mount("proc", "/proc", "proc", MS_NOSUID | MS_NODEV | MS_NOEXEC, nullptr);
-    install_call_filter({.moves = tracking_ == Tracking::soft_dirty,
-                         .placements = tracking_ == Tracking::userfaultfd});
+    install_call_filter(rules_);
 }
 
 void Sandbox::shift_clocks() const {
@@ -143,11 +144,11 @@ void Sandbox::shift_clocks() const {
         const Nanoseconds offset =
             std::chrono::seconds(static_cast<std::int64_t>(to_number(words.at(1)))) +
             Nanoseconds(to_number(words.at(2))) +
-            (words[0] == "monotonic" ? monotonic_shift_ : boot_shift_);
+            (words[0] == "monotonic" ? shifts_.monotonic : shifts_.boot);
         const auto seconds = std::chrono::floor<std::chrono::seconds>(offset);
         offsets += fmt::format("{} {} {}\n", words[0], seconds.count(), (offset - seconds).count());
     }
-    if (monotonic_shift_ != Nanoseconds() || boot_shift_ != Nanoseconds())
+    if (shifts_.monotonic != Nanoseconds() || shifts_.boot != Nanoseconds())
         write_own_proc_file("timens_offsets", offsets);
 }
 
@@ -157,8 +158,8 @@ pid_t Sandbox::first_process() const {
 }
 
 Clocks Sandbox::clocks() const {
-    return {(read_clock(CLOCK_MONOTONIC) + monotonic_shift_).count(),
-            (read_clock(CLOCK_BOOTTIME) + boot_shift_).count(), read_clock(CLOCK_REALTIME).count()};
+    return {shifts_.now(CLOCK_MONOTONIC).count(), shifts_.now(CLOCK_BOOTTIME).count(),
+            shifts_.now(CLOCK_REALTIME).count()};
 }
 
 void Sandbox::start() const {

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: MIT
 #pragma once
 
-#include "job/capture/write_tracker.hpp"
+#include "job/calls/rules.hpp"
 #include "job/restore/time_away.hpp"
 #include "job/run/front.hpp"
 
@@ -14,10 +14,10 @@ namespace pecos::job {
 class Sandbox {
 public:
     /// Also forks the first process, which waits for start().
-    Sandbox(Waiter& waiter, const std::vector<std::string>& command,
-            const Inheritance& inheritance);
+    Sandbox(Waiter& waiter, const std::vector<std::string>& command, const Inheritance& inheritance,
+            const CallRules& rules);
     /// With init alone, which shares our descriptors until a restore has forked from it.
-    Sandbox(Waiter& waiter, bool user_namespace, const TimeAway& away);
+    Sandbox(Waiter& waiter, bool user_namespace, const TimeAway& away, const CallRules& rules);
     Sandbox(const Sandbox&) = delete;
     ~Sandbox() { end(); }
 
@@ -29,6 +29,7 @@ public:
     [[nodiscard]] pid_t first_process() const;
     [[nodiscard]] bool has_user_namespace() const { return user_namespace_; }
     [[nodiscard]] Clocks clocks() const;
+    [[nodiscard]] const ClockShifts& shifts() const { return shifts_; }
 
     void start() const;
     /// The errno, once the first process has died of not finding its program; or else 0.
@@ -45,12 +46,11 @@ private:
     void shift_clocks() const;
 
     Waiter& waiter_;
+    const CallRules& rules_;
     FileDescriptor link_;
     pid_t init_ = 0;
     bool user_namespace_ = false;
-    Tracking tracking_ = available_tracking();
-    /// The job's clocks less ours.
-    Nanoseconds monotonic_shift_{}, boot_shift_{};
+    ClockShifts shifts_;
 };
 
 }  // namespace pecos::job

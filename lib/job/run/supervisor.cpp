@@ -6,6 +6,7 @@
 #include <unistd.h>
 
 #include "support/text.hpp"
+#include "support/units.hpp"
 
 namespace pecos::job {
 namespace {
@@ -34,17 +35,32 @@ Supervisor::~Supervisor() {
 }
 
 Tracer::Hooks Supervisor::make_hooks() {
-    return {[this](PendingCall& pending) { keeper_->before_file_call(pending); },
-            [this](const Tracee& thread) { keeper_->files().after_call(thread); },
-            [this](const Tracee& thread, Range range) {
-                keeper_->capturer().note_placed(thread, range);
-            },
-            [this] { keeper_->note_file_gap("it ran a 32-bit program"); },
-            [this](const siginfo_t& signal) { return signals_.withholds(signal); },
-            [this](pid_t pid, int status) { on_exit(pid, status); }};
+    return {
+        [this](PendingCall& pending) {
+            for (const KindPointer& kind : kinds_)
+                kind->before_call(pending);
+        },
+        [this](PendingCall& pending) { keeper_->before_file_call(pending); },
+        [this](const Tracee& thread) { keeper_->files().after_call(thread); },
+        [this](const Tracee& thread, Range range) {
+            keeper_->capturer().note_placed(thread, range);
+        },
+        [this](const std::string& why) { keeper_->note_file_gap(why); },
+        [this](const siginfo_t& signal) { return signals_.withholds(signal); },
+        [this](pid_t pid, const Lineage& lineage, int status) { on_exit(pid, lineage, status); }};
 }
 
-void Supervisor::on_exit(pid_t pid, int wait_status) {
+Surroundings Supervisor::make_surroundings() {
+    return {tracer_, [this](const std::string& message) { streams_.say(message); },
+            [this](const std::function<void(Records&)>& change) {
+                amend([&](Summary& summary) { change(summary.notes); });
+            },
+            [this](const std::string& why) { keeper_->note_file_gap(why); }};
+}
+
+void Supervisor::on_exit(pid_t pid, const Lineage& lineage, int wait_status) {
+    for (const KindPointer& kind : kinds_)
+        kind->on_exit(pid, lineage);
     keeper_->capturer().note_exit(pid, wait_status);
     if (signals_.was_interrupted(wait_status))
         keeper_->note_kill(pid == first_);
@@ -84,6 +100,8 @@ int Supervisor::run() {
             input.serve({[this] { cut_now(20ms); },
                          [this](const InputMark& mark) { keeper_->note_input(mark); }});
         keeper_->serve();
+        if (time_to_give_up().value_or(Clock::time_point::max()) <= Clock::now())
+            give_up();
         wait_for_work();
     }
 }
@@ -99,7 +117,8 @@ void Supervisor::wait_for_work() {
 
     const Clock::time_point now = Clock::now();
     Clock::time_point until = waiter_.may_have_more() ? now : now + 1h;
-    for (const auto& time : {keeper_->next_cut(), tracer_.next_deadline(), leave_at_})
+    for (const auto& time :
+         {keeper_->next_cut(), tracer_.next_deadline(), leave_at_, time_to_give_up()})
         until = std::min(until, time.value_or(until));
     const timespec timeout = to_timespec(std::max<Nanoseconds>(until - now, {}));
     ::ppoll(watched.data(), watched.size(), &timeout, nullptr);
@@ -125,6 +144,27 @@ void Supervisor::leave_front() {
     streams_.let_go(true);
     streams_.terminal.let_go();
     front_.leave(*exit_status_);
+}
+
+std::optional<Clock::time_point> Supervisor::time_to_give_up() const {
+    const auto since = keeper_->failing_since();
+    return since && options_.strict ? std::optional(*since + *options_.strict) : std::nullopt;
+}
+
+void Supervisor::give_up() {
+    sandbox_->end();
+    keeper_->flush_output();
+    const bool is_kept = !image_->is_empty();
+    const std::string outlook =
+        !is_kept ? "it has no cut"
+        : image_->summary().file_gap.empty()
+            ? fmt::format("epoch {} is kept, and a resume without --strict goes on from it",
+                          image_->summary().epoch)
+            : "its files cannot be taken back to its last cut";
+    if (!is_kept)
+        remove_job();
+    fail(ErrorKind::failed, "ended {}, which has had no cut for {}: {}\n       {}",
+         quote(options_.name), format_duration(*options_.strict), keeper_->last_failure(), outlook);
 }
 
 int Supervisor::wind_up() {

@@ -27,14 +27,21 @@ private:
     void resume();
     void restore(JobState& job);
     void make_keeper(JobState constants);
+    void set_rules(CallOptions calls, const JobState& job);
+    /// Durably, also before there is a keeper.
+    void amend(const std::function<void(Summary&)>& change);
     void remove_job();
 
     Tracer::Hooks make_hooks();
-    void on_exit(pid_t pid, int wait_status);
+    Surroundings make_surroundings();
+    void on_exit(pid_t pid, const Lineage& lineage, int wait_status);
     void wait_for_work();
     void cut_now(Nanoseconds patience);
     void heed_power_warning();
     void leave_front();
+    /// For --strict.
+    [[nodiscard]] std::optional<Clock::time_point> time_to_give_up() const;
+    [[noreturn]] void give_up();
     int wind_up();
 
     const JobOptions& options_;
@@ -45,7 +52,7 @@ private:
     std::optional<UndoLog> undo_log_;
     Waiter waiter_;
     Tracer tracer_;
-    Surroundings surroundings_{tracer_};
+    Surroundings surroundings_ = make_surroundings();
     Kinds kinds_ = make_kinds(surroundings_);
     SignalRelay signals_;
     std::optional<Sandbox> sandbox_;

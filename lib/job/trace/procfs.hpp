@@ -23,6 +23,10 @@ template <typename... Args>
     fail(ErrorKind::busy, format, std::forward<Args>(args)...);
 }
 
+[[noreturn]] inline void refuse_io_uring() {
+    refuse("it uses io_uring; started with --no-io-uring, most programs do without");
+}
+
 std::string proc_path(pid_t task, std::string_view name);
 std::string read_whole(const std::string& path);
 /// Nothing if it cannot be read, as when the task has gone.

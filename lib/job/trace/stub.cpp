@@ -19,6 +19,7 @@ pecos_stub_begin:
     mov 40(%rbx), %r8
     mov 48(%rbx), %r9
     syscall
+pecos_stub_called:
     mov %rax, 56(%rbx)
     add $64, %rbx
     dec %r12
@@ -38,8 +39,8 @@ pecos_stub_done:
 pecos_stub_end:
     .popsection
 )");
-extern "C" [[gnu::visibility("hidden")]] const char pecos_stub_begin[], pecos_stub_tiles[],
-    pecos_stub_done[], pecos_stub_end[];
+extern "C" [[gnu::visibility("hidden")]] const char pecos_stub_begin[], pecos_stub_called[],
+    pecos_stub_tiles[], pecos_stub_done[], pecos_stub_end[];
 
 namespace pecos::job {
 namespace {
@@ -129,6 +130,13 @@ std::uint64_t Batch::end() const {
     static_assert(sizeof(Slot) == 64);
     const std::uint64_t end = base_ + data_.size() + calls_.size() * sizeof(Slot);
     return (end + batch_alignment - 1) / batch_alignment * batch_alignment;
+}
+
+std::vector<std::uint64_t> Stub::ends_of_calls() {
+    std::vector<std::uint64_t> addresses;
+    for (const Range place : stub_places())
+        addresses.push_back(place.start + (pecos_stub_called - pecos_stub_begin));
+    return addresses;
 }
 
 Stub Stub::find_or_map(Waiter& waiter, const Tracee& thread, std::vector<MapsLine>& mappings) {
@@ -236,8 +244,8 @@ Stub::Outcome Stub::finish(Waiter& waiter, const Tracee& thread, Batch& batch) c
             outcome.child = thread.event_message();
         else if (event.ptrace_event() != 0)
             continue;
-        else if (event.signal() == SIGSTOP)
-            signal = SIGSTOP;
+        else if (event.signal() >= SIGSTOP && event.signal() <= SIGTTOU)
+            signal = event.signal();
         else if (event.signal() != doorbell)
             refuse("the code that pecos runs in it met signal {}", event.signal());
         else if (thread.registers().rip == address_ + (pecos_stub_done - pecos_stub_begin))

@@ -24,7 +24,11 @@ public:
     /// Returns the call's index.
     template <typename... Args>
     std::size_t add(long number, Args... args) {
-        calls_.push_back({{number, {static_cast<std::uint64_t>(args)...}}, 0});
+        return add(Call{number, {static_cast<std::uint64_t>(args)...}});
+    }
+
+    std::size_t add(const Call& call) {
+        calls_.push_back({call, 0});
         return calls_.size() - 1;
     }
 
@@ -36,6 +40,9 @@ public:
     template <typename T>
     [[nodiscard]] T get(std::uint64_t address) const {
         return from_bytes<T>(std::string_view(data_).substr(address - base_));
+    }
+    [[nodiscard]] std::string bytes(std::uint64_t address, std::size_t size) const {
+        return data_.substr(address - base_, size);
     }
 
 private:
@@ -59,6 +66,9 @@ public:
     static Stub find_or_map(Waiter& waiter, const Tracee& thread, std::vector<MapsLine>& mappings);
     /// Maps one in this process, for its children to inherit, clear of all that is `taken`.
     static Stub map_here(std::span<const Range> taken);
+
+    /// Where a thread is when it makes one of our calls, wherever the stub may lie.
+    static std::vector<std::uint64_t> ends_of_calls();
 
     [[nodiscard]] Range range() const { return {address_, address_ + size}; }
     [[nodiscard]] std::uint64_t data() const { return address_ + page_size; }

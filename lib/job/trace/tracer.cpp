@@ -1,17 +1,15 @@
 // SPDX-License-Identifier: MIT
-// What the tracer does at each kind of stop. holding.cpp and watching.cpp have the rest of the
-// class.
+// What the tracer does at each kind of stop. hearing.cpp, holding.cpp and watching.cpp have the
+// rest of the class.
 #include "job/trace/tracer.hpp"
 
 #include <sched.h>
-#include <sys/mman.h>
 #include <sys/syscall.h>
 
 namespace pecos::job {
 namespace {
 
 constexpr std::uint64_t code_segment_64 = 0x33;
-constexpr std::uint64_t changing_the_view = CLONE_NEWNS | CLONE_NEWUSER;
 
 std::uint64_t clone_flags_of(const Tracee& parent) {
     const Call call = Call::in(parent.registers());
@@ -118,7 +116,7 @@ void Tracer::dispatch(Task& task, Waiter::Event event) {
         case 0:
             return event.is_call_stop() ? on_call_stop(task) : on_signal(task, event.signal());
         case PTRACE_EVENT_STOP:
-            return on_interrupt(task, event.signal() != SIGTRAP);
+            return on_interrupt(task, event.signal());
         case PTRACE_EVENT_FORK:
         case PTRACE_EVENT_VFORK:
         case PTRACE_EVENT_CLONE:
@@ -136,19 +134,22 @@ void Tracer::go_on(Task& task, int signal, bool interrupt) {
     // Any stop uses up an interruption that was pending.
     if (interrupt || must_hold(task))
         task.thread.interrupt();
-    const bool steps = task.wait.is_watching() || task.reported_call || follows_all_calls_ ||
+    const bool steps = task.wait.is_watching() || !task.sequels.empty() || follows_all_calls_ ||
                        !processes_.at(task.thread.pid()).watched.by_stopping.empty();
     task.thread.resume(steps ? PTRACE_SYSCALL : PTRACE_CONT, signal);
 }
 
 void Tracer::on_death(Waiter::Event event) {
     tasks_.erase(event.tid);
-    if (processes_.erase(event.tid) != 0)
-        hooks_.on_exit(event.tid, event.status);
+    if (const auto process = processes_.extract(event.tid)) {
+        changes_of_sharing_ += !process.mapped().shared.empty() && !process.mapped().borrows_memory;
+        hooks_.on_exit(event.tid, process.mapped(), event.status);
+    }
 }
 
-void Tracer::on_interrupt(Task& task, bool stopped) {
-    task.stopped = stopped;
+void Tracer::on_interrupt(Task& task, int signal) {
+    const bool stopped = task.stopped = signal != SIGTRAP;
+    task.stop_signal = stopped ? signal : SIGSTOP;
     task.wait.at_stop(task.thread);
     if (must_hold(task)) {
         task.state = Task::State::held;
@@ -185,10 +186,11 @@ void Tracer::on_child(Task& parent) {
         lineage = processes_.at(parent.thread.pid());
         lineage.space = space;
         lineage.borrows_memory = (flags & CLONE_VFORK) != 0;
+        changes_of_sharing_ += !lineage.shared.empty() && (flags & CLONE_VM) == 0;
     }
     if (const char* taint = taint_of_clone(flags))
         lineage.taint = taint;
-    lineage.has_own_view |= (flags & changing_the_view) != 0;
+    lineage.has_own_view |= (flags & (CLONE_NEWNS | CLONE_NEWUSER)) != 0;
 
     go_on(parent);
     while (auto early = early_events_.extract(tid))
@@ -203,88 +205,27 @@ void Tracer::on_exec(Task& task) {
     }
     task = {task.thread};
     Lineage& lineage = processes_.at(task.thread.pid());
+    changes_of_sharing_ += !lineage.shared.empty() && !lineage.borrows_memory;
     lineage = {.space = ++spaces_,
                .taint = lineage.taint,
                .watched = lineage.watched,
-               .has_own_view = lineage.has_own_view};
+               .has_own_view = lineage.has_own_view,
+               .lasting_notes = lineage.lasting_notes};
     lineage.watched.maps_files = false;
     std::erase_if(lineage.watched.by_stopping, [&](int number) {
         struct stat link {};
-        return ::lstat(proc_path(task.thread.tid(), fmt::format("fd/{}", number)).c_str(), &link) !=
-                   0 &&
+        return ::lstat(
+                   proc_path(task.thread.tid(),
+                             fmt::format("fd/{}", number < protections ? reads_of(number) : number))
+                       .c_str(),
+                   &link) != 0 &&
                errno == ENOENT;
     });
     if (task.thread.registers().cs != code_segment_64) {
         lineage.taint = "run a 32-bit program";
-        hooks_.on_foreign_program();
+        hooks_.on_file_gap("it ran a 32-bit program");
     }
     holding_ |= hold_at_exec_;
-    go_on(task);
-}
-
-void Tracer::on_reported_call(Task& task) {
-    const __ptrace_syscall_info info = task.thread.call_info();
-    const auto why = static_cast<CallClass>(info.seccomp.ret_data);
-    PendingCall pending(waiter_, task.thread, Call::in(info));
-    const Call& call = pending.call;
-    file_calls_ += why == CallClass::changes_files;
-    // A call has one class, and these may have two.
-    if (why == CallClass::changes_files || call.number == SYS_mremap ||
-        call.number == SYS_pkey_mprotect)
-        hooks_.before_file_call(pending);
-    if (pending.has_run() && task.wait.is_watching())
-        return go_on(task, 0, task.wait.at_syscall_stop(task.thread));
-    if (RangeSet& guarded = processes_.at(task.thread.pid()).guarded;
-        call.number == SYS_mremap && !guarded.within(span_from(call.args[0], call.args[1])).empty())
-        guarded.add(everything);
-
-    if (why == CallClass::changes_files)
-        processes_.at(task.thread.pid()).markings +=
-            call.number == SYS_pkey_mprotect ||
-            (call.number == SYS_mmap && (call.args[3] & MAP_LOCKED) != 0);
-    else if (why == CallClass::sleeps_in_place)
-        task.wait.before_sleep(task.thread, call);
-    else if (why == CallClass::marks_mappings)
-        ++processes_.at(task.thread.pid()).markings;
-    else if (why == CallClass::makes_semaphore)
-        may_have_semaphores_ = true;
-    else if (!task.wait.is_watching())
-        task.reported_call.emplace(why, call.number);
-    go_on(task);
-}
-
-void Tracer::note_move(const Task& task, Range destination) {
-    constexpr std::size_t most_kept_apart = 1024;
-    auto& moved_to = processes_.at(task.thread.pid()).moved_to;
-    std::uint64_t& end = moved_to[destination.start];
-    end = std::max(end, destination.end);
-    if (moved_to.size() > most_kept_apart)
-        moved_to = {{everything.start, everything.end}};
-}
-
-void Tracer::on_call_result(Task& task) {
-    const auto [why, number] = *std::exchange(task.reported_call, {});
-    const Registers registers = task.thread.registers();
-    const auto result = static_cast<std::int64_t>(registers.rax);
-    Lineage& lineage = processes_.at(task.thread.pid());
-    if (result >= 0 && why == CallClass::takes_protection_key)
-        lineage.protection_keys |= 1U << (result % 32);
-    else if (result >= 0 && why == CallClass::moves_memory && registers.rax != registers.rdi)
-        note_move(task, {registers.rax, registers.rax + registers.rdx});
-    else if (result != -EINVAL && why == CallClass::guards_memory)
-        lineage.guarded.add(number == SYS_madvise
-                                ? pages_around(span_from(registers.rdi, registers.rsi))
-                                : everything);
-    else if (result >= 0 && why == CallClass::places_memory &&
-             (registers.r10 & (MAP_TYPE | MAP_HUGETLB)) == MAP_PRIVATE)
-        hooks_.on_memory_placed(task.thread, {registers.rax, registers.rax + registers.rsi});
-    else if (result >= 0 && why == CallClass::taints_process)
-        lineage.taint = describe_taint(number);
-    else if (result >= 0 && why == CallClass::taints_job)
-        taint_ = describe_taint(number);
-    lineage.has_own_view |=
-        result >= 0 && (number == SYS_chroot || number == SYS_setns ||
-                        (number == SYS_unshare && (registers.rdi & changing_the_view) != 0));
     go_on(task);
 }
 

@@ -9,6 +9,9 @@
 
 namespace pecos::job {
 
+/// Takes the result of a call, which is the negative errno for a failure.
+using Sequel = std::function<void(std::int64_t result)>;
+
 struct Task {
     enum class State {
         running,
@@ -25,10 +28,11 @@ struct Task {
     Wait wait = {};
     /// Its process was stopped by a signal when it was last seen.
     bool stopped = false;
+    int stop_signal = SIGSTOP;
     /// That may have changed while it was held.
     bool met_job_control = false;
-    /// A call whose result we are waiting to see.
-    std::optional<std::pair<CallClass, long>> reported_call = {};
+    /// For the call that it is in.
+    std::vector<Sequel> sequels = {};
 };
 
 /// The descriptors of a process whose writes must be reported, and perhaps `protections`.
@@ -46,7 +50,7 @@ struct Watched {
     std::uint64_t stops = 0;
 
     [[nodiscard]] bool is_filtered(int number) const {
-        return has_filter_for_all || by_filter.contains(number);
+        return (has_filter_for_all && number >= protections) || by_filter.contains(number);
     }
     [[nodiscard]] bool has(int number) const {
         return is_filtered(number) || by_stopping.contains(number);
@@ -58,12 +62,14 @@ struct Lineage {
     /// Names its address space: a fork or an exec makes a new one.
     std::uint64_t space = 0;
     /// What it has done that no image can hold, as in "it has ...".
-    std::string taint;
+    std::string taint, taint_until_exec = {};
     /// Between vfork and exec.
     bool borrows_memory = false;
     /// Counts the calls that marked its mappings.
     std::uint64_t markings = 0;
     std::uint32_t protection_keys = 0;
+    /// Where it has asked for MAP_NORESERVE.
+    RangeSet unreserved = {};
     /// Where reported moves have put pages since they were last staged, by the starts of ranges.
     std::map<std::uint64_t, std::uint64_t> moved_to = {};
     /// Where it may have guard pages.
@@ -71,6 +77,10 @@ struct Lineage {
     Watched watched = {};
     /// It has changed its root, mounts or user namespace, so its paths may not lead where ours do.
     bool has_own_view = false;
+    /// Its shared mappings whose writes are tracked, as of the last cut.
+    RangeSet shared = {};
+    /// What the kinds of state have noted. A child inherits both, and an exec keeps the second.
+    Records notes = {}, lasting_notes = {};
 };
 
 /// A thread that waits for us before a system call.
@@ -86,33 +96,49 @@ public:
     /// not for one that may block. Throws if the thread is killed.
     std::int64_t run();
     /// Has the thread make the call anew when it goes on.
-    void put_off() const;
-    /// Has it return 0 without being made.
-    void pass_over() const;
+    void put_off();
+    /// Has it return that without being made.
+    void pass_over(std::int64_t result = 0);
     [[nodiscard]] bool has_run() const { return result_.has_value(); }
+    /// Whether one of the three above has been done.
+    [[nodiscard]] bool is_settled() const { return has_run() || is_dropped_; }
+
+    /// `sequel` runs once the call has returned, or has been interrupted. That costs a stop.
+    void then(Sequel sequel) { sequels_.push_back(std::move(sequel)); }
+    /// The kernel gets that call instead. The thread finds its own registers again afterwards.
+    void change_to(const Call& other);
 
 private:
+    friend class Tracer;
+
     Waiter& waiter_;
     std::optional<std::int64_t> result_;
+    bool is_dropped_ = false;
+    std::vector<Sequel> sequels_;
 };
 
 /// Follows every thread of the job, passes on what stops them, and holds them all for a cut.
 class Tracer {
 public:
     struct Hooks {
-        /// The thread waits until it returns.
+        /// For every reported call, and then for those that concern files. The thread waits.
+        std::function<void(PendingCall&)> before_call;
         std::function<void(PendingCall&)> before_file_call;
         /// While follow_all_calls() is on.
         std::function<void(const Tracee&)> after_call;
         /// The thread has mapped private, anonymous memory there, and has not touched it yet.
         std::function<void(const Tracee&, Range)> on_memory_placed;
-        /// A program that the filter does not watch has started.
-        std::function<void()> on_foreign_program;
+        /// Files may be about to change in a way that cannot be taken back.
+        std::function<void(const std::string& why)> on_file_gap;
         std::function<bool(const siginfo_t&)> withholds_signal;
-        std::function<void(pid_t, int status)> on_exit;
+        std::function<void(pid_t, const Lineage&, int status)> on_exit;
     };
 
     Tracer(Waiter& waiter, Hooks hooks) : waiter_(waiter), hooks_(std::move(hooks)) {}
+
+    /// Those by which the job's filter is made.
+    void set_rules(const CallOptions& options) { rules_ = CallRules(options); }
+    [[nodiscard]] const CallRules& rules() const { return rules_; }
 
     /// Takes on a thread that is traced already.
     Task& add(const Tracee& thread, Task::State state);
@@ -138,16 +164,25 @@ public:
     [[nodiscard]] Waiter& waiter() { return waiter_; }
     [[nodiscard]] std::map<pid_t, Task>& tasks() { return tasks_; }
     [[nodiscard]] std::map<pid_t, Lineage>& processes() { return processes_; }
+
+    /// Stops cuts for as long as `scope` says, for what the thread has done in that call.
+    void stop_cuts(const Tracee& thread, const Call& call, Leaves scope, const std::string& reason);
     [[nodiscard]] const std::string& taint() const { return taint_; }
+    /// By device and inode. They count while the job has them open.
+    [[nodiscard]] std::map<std::pair<dev_t, ino_t>, std::string>& tainted_files() {
+        return tainted_files_;
+    }
+    [[nodiscard]] bool has_own_mounts() const { return has_own_mounts_; }
+    /// Counts what may have let a write to shared memory leave no trace in the page tables.
+    [[nodiscard]] std::uint64_t changes_of_sharing() const { return changes_of_sharing_; }
     /// How many threads and processes the job has made.
     [[nodiscard]] std::uint64_t births() const { return births_; }
-    [[nodiscard]] bool may_have_semaphores() const { return may_have_semaphores_; }
 
 private:
     void handle(Waiter::Event event);
     void dispatch(Task& task, Waiter::Event event);
     void on_death(Waiter::Event event);
-    void on_interrupt(Task& task, bool stopped);
+    void on_interrupt(Task& task, int signal);
     void on_signal(Task& task, int signal);
     void on_child(Task& parent);
     void on_exec(Task& task);
@@ -155,8 +190,11 @@ private:
     /// Returns whether the call has been run meanwhile.
     bool on_watched_entry(Task& task, Watched& watched, const Call& call);
     void on_reported_call(Task& task);
-    void note_move(const Task& task, Range destination);
-    void on_call_result(Task& task);
+    /// Returns whether the call has been run meanwhile.
+    bool hear_call(Task& task, const Call& call, const CallRules::Verdict& verdict);
+    void follow_memory(PendingCall& pending, std::uint32_t heed);
+    void follow_stop(PendingCall& pending, const CallRules::Verdict& verdict);
+    void run_sequels(Task& task, std::int64_t result);
     void go_on(Task& task, int signal = 0, bool interrupt = false);
     [[nodiscard]] bool must_hold(const Task& task) const;
     [[nodiscard]] const Task* first_unheld() const;
@@ -170,8 +208,10 @@ private:
     /// The first events of children whose parents have not reported them yet.
     std::multimap<pid_t, Waiter::Event> early_events_;
     std::string taint_;
-    std::uint64_t spaces_ = 0, births_ = 0;
-    bool may_have_semaphores_ = false;
+    std::map<std::pair<dev_t, ino_t>, std::string> tainted_files_;
+    CallRules rules_;
+    std::uint64_t spaces_ = 0, births_ = 0, changes_of_sharing_ = 0;
+    bool has_own_mounts_ = false;
     std::uint64_t file_calls_ = 0;
     Clock::time_point last_file_call_;
     bool follows_all_calls_ = false;

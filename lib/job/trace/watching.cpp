@@ -1,23 +1,28 @@
 // SPDX-License-Identifier: MIT
 // How the tracer follows calls that no filter reports, and runs one while we wait.
-#include <fcntl.h>
-#include <sys/mman.h>
 #include <sys/syscall.h>
+#include <climits>
 
 #include "job/trace/tracer.hpp"
 
 namespace pecos::job {
 namespace {
 
-/// What filter_for_descriptors() would report.
-bool concerns(const Call& call, const std::set<int>& numbers) {
-    if (const auto argument = descriptor_argument(call.number))
-        return numbers.contains(static_cast<int>(call.args[*argument]));
-    if (call.number == SYS_mprotect || call.number == SYS_pkey_mprotect)
-        return numbers.contains(protections) && (call.args[2] & PROT_WRITE) != 0;
-    const auto command = static_cast<int>(call.args[1]);
-    return call.number == SYS_sendmsg || call.number == SYS_sendmmsg ||
-           (call.number == SYS_fcntl && (command == F_DUPFD || command == F_DUPFD_CLOEXEC));
+bool concerns(const Call& call, const std::set<int>& watched) {
+    // Only those that it names, since there may be many.
+    std::set<int> named;
+    for (const auto number : {static_cast<int>(call.args[0]), static_cast<int>(call.args[2])}) {
+        for (const int entry : {protections, *watched.rbegin(), number,
+                                number < 0 ? protections : reads_of(std::min(number, 1 << 30))}) {
+            if (watched.contains(entry))
+                named.insert(entry);
+        }
+    }
+    return std::ranges::any_of(triggers_for_watching(named), [&](const Trigger& trigger) {
+        return trigger.call == call.number &&
+               std::ranges::all_of(trigger.tests,
+                                   [&](const ArgumentTest& test) { return passes(test, call); });
+    });
 }
 
 }  // namespace
@@ -36,7 +41,8 @@ std::int64_t PendingCall::run() {
     return *result_;
 }
 
-void PendingCall::put_off() const {
+void PendingCall::put_off() {
+    is_dropped_ = true;
     constexpr std::uint64_t instruction_length = 2;
     Registers registers = thread.registers();
     registers.rax = std::exchange(registers.orig_rax, ~0ULL);
@@ -44,11 +50,23 @@ void PendingCall::put_off() const {
     thread.set_registers(registers);
 }
 
-void PendingCall::pass_over() const {
+void PendingCall::pass_over(std::int64_t result) {
+    is_dropped_ = true;
     Registers registers = thread.registers();
     registers.orig_rax = ~0ULL;
-    registers.rax = 0;
+    registers.rax = result;
     thread.set_registers(registers);
+}
+
+void PendingCall::change_to(const Call& other) {
+    const auto put = [thread = thread](const Call& made) {
+        Registers registers = thread.registers();
+        registers.orig_rax = made.number;
+        made.put_arguments(registers);
+        thread.set_registers(registers);
+    };
+    put(other);
+    sequels_.insert(sequels_.begin(), [put, own = call](std::int64_t) { put(own); });
 }
 
 void Tracer::watch(pid_t pid, int number) {
@@ -74,9 +92,9 @@ void Tracer::follow_all_calls(bool on) {
 }
 
 void Tracer::on_call_stop(Task& task) {
-    if (task.reported_call)
-        return on_call_result(task);
     const __ptrace_syscall_info info = task.thread.call_info();
+    if (info.op == PTRACE_SYSCALL_INFO_EXIT)
+        run_sequels(task, info.exit.rval);
     Watched& watched = processes_.at(task.thread.pid()).watched;
     const bool is_watched_entry =
         info.op == PTRACE_SYSCALL_INFO_ENTRY && !watched.by_stopping.empty();
@@ -97,11 +115,15 @@ void Tracer::on_call_stop(Task& task) {
 bool Tracer::on_watched_entry(Task& task, Watched& watched, const Call& call) {
     ++watched.stops;
     const auto first = static_cast<int>(call.args[0]), second = static_cast<int>(call.args[1]);
-    PendingCall pending(waiter_, task.thread, call);
     if (concerns(call, watched.by_stopping)) {
-        hooks_.before_file_call(pending);
-    } else if (call.number == SYS_close && first >= 0) {
+        CallRules::Verdict verdict = rules_.judge(call);
+        verdict.heed |= heed_files;
+        return hear_call(task, call, verdict);
+    }
+    PendingCall pending(waiter_, task.thread, call);
+    if (call.number == SYS_close && first >= 0 && first < INT_MAX) {
         watched.by_stopping.erase(first);
+        watched.by_stopping.erase(reads_of(first));
     } else if (call.number == SYS_dup2 && second >= 0 && watched.by_stopping.contains(second) &&
                !watched.has(first) && second != STDIN_FILENO && pending.run() >= 0) {
         watched.by_stopping.erase(second);

@@ -306,7 +306,7 @@ PROGRAM(blocking, receive_several) {
     CHECK(std::strcmp(text, "ab") == 0 && messages[1].msg_len == 1);
 }
 
-PROGRAM(unusual, large_tcp_message) {
+PROGRAM(blocking, large_tcp_message) {
     const SocketPair pair = SocketPair::over_tcp();
     sends_whole(pair.far, [&](char* bytes) {
         iovec parts[] = {{bytes, 8}, {bytes + 8, large - 8}};

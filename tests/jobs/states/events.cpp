@@ -130,7 +130,7 @@ PROGRAM(restored, epoll_sets) {
     CHECK(ready_tags(poller) == wide + 8 + 2);
 }
 
-PROGRAM(unusual, epoll_target_under_another_number) {
+PROGRAM(restored, epoll_target_under_another_number) {
     const int poller = MUST(epoll_create1(0));
     const Pipe watched;
     watch(poller, watched.in, EPOLLIN, 1);

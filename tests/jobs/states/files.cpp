@@ -230,7 +230,7 @@ PROGRAM(restored, open_file_in_proc) {
     CHECK(gives(fd, "job-state\n"));
 }
 
-PROGRAM(unusual, file_watch) {
+PROGRAM(restored, file_watch) {
     MUST(mkdir("watched", 0700));
     const int fd = MUST(inotify_init1(IN_NONBLOCK));
     MUST(inotify_rm_watch(fd, MUST(inotify_add_watch(fd, "watched", IN_DELETE))));
@@ -244,7 +244,7 @@ PROGRAM(unusual, file_watch) {
     CHECK(found->wd == watch && found->mask == IN_CREATE);
 }
 
-PROGRAM(unusual, removed_working_directory) {
+PROGRAM(restored, removed_working_directory) {
     MUST(mkdir("doomed", 0700));
     MUST(chdir("doomed"));
     MUST(rmdir("../doomed"));

@@ -282,7 +282,7 @@ PROGRAM(unusual, processes_that_share_memory_and_descriptors) {
     MUST(fcntl(opened, F_GETFD));
 }
 
-PROGRAM(unusual, process_descriptor) {
+PROGRAM(restored, process_descriptor) {
     const Meeting meeting;
     const pid_t child = spawn([&] { meeting.attend(); });
     const int fd = MUST(syscall(SYS_pidfd_open, child, 0));

@@ -196,5 +196,58 @@ PROGRAM(restored, unlinked_posix_shared_memory) {
     CHECK(holds(bytes, 2 * page, 2));
 }
 
+PROGRAM(restored, memfd_that_is_run) {
+    const int program = MUST(open("/bin/true", O_RDONLY));
+    const int fd = MUST(memfd_create("program", MFD_ALLOW_SEALING));
+    char bytes[4096];
+    for (ssize_t size = 0; (size = read(program, bytes, sizeof bytes)) > 0;)
+        CHECK(write(fd, bytes, size) == size);
+    CHECK(fchmod(fd, 0510) == 0 && fcntl(fd, F_ADD_SEALS, F_SEAL_GROW) == 0);
+    await_crash([&] { fchmod(fd, 0400); });
+    struct stat status {};
+    CHECK(fstat(fd, &status) == 0 && (status.st_mode & 0777) == 0510 &&
+          fcntl(fd, F_GET_SEALS) == F_SEAL_GROW);
+    reap(spawn([&] {
+        char name[] = "true";
+        char* const words[]{name, nullptr};
+        MUST(fexecve(fd, words, environ));
+    }));
+}
+
+/// Each is a way for a write to leave no trace in the page tables of the processes at a cut.
+PROGRAM(restored, large_shared_memory) {
+    constexpr std::size_t size = 4 * mebibyte;
+    const int fd = MUST(memfd_create("large", 0));
+    MUST(ftruncate(fd, size));
+    char* const both[]{map(size, MAP_SHARED, fd), map(size, MAP_SHARED | MAP_ANONYMOUS)};
+    const auto mark = [&](int step) {
+        // Until it is tracked again.
+        for (int cuts = 0; cuts < (step == 0 ? 7 : 2); ++cuts)
+            await_cut();
+        return static_cast<std::size_t>(step) * 9 * page;
+    };
+    const auto store = [&](std::size_t at) {
+        for (char* bytes : both)
+            fill(bytes + at, page, at);
+    };
+    store(mark(0));
+    const std::size_t by_child = mark(1);
+    reap(spawn([&] { store(by_child); }));
+    const std::size_t dropped = mark(2);
+    store(dropped);
+    for (char* bytes : both)
+        MUST(madvise(bytes + dropped, page, MADV_DONTNEED));
+    const std::size_t at_offset = mark(3);
+    CHECK(pwrite(fd, "p", 1, static_cast<off_t>(at_offset)) == 1 &&
+          lseek(fd, static_cast<off_t>(size - 1), SEEK_SET) > 0);
+    mark(4);
+    put(fd, "w");
+    await_crash([&] { both[1][by_child] ^= 1; });
+    for (char* bytes : both)
+        CHECK(holds(bytes, page, 0) && holds(bytes + by_child, page, by_child) &&
+              holds(bytes + dropped, page, dropped));
+    CHECK(both[0][at_offset] == 'p' && both[0][size - 1] == 'w');
+}
+
 }  // namespace
 }  // namespace pecos::test::state

@@ -92,7 +92,7 @@ PROGRAM(restored, full_stream_pair) {
     CHECK(read(pair.far, bytes, 8 * mebibyte) == sent && holds(bytes, sent, 1));
 }
 
-PROGRAM(unusual, descriptor_in_flight) {
+PROGRAM(restored, descriptor_in_flight) {
     const SocketPair pair;
     const Pipe pipe;
     put(pipe.out, "cargo");

@@ -3,8 +3,8 @@
 #include <linux/filter.h>
 #include <linux/io_uring.h>
 #include <linux/seccomp.h>
+#include <sys/ioctl.h>
 #include <sys/prctl.h>
-#include <sys/shm.h>
 
 #include "tests/jobs/states/state.hpp"
 
@@ -61,19 +61,50 @@ PROGRAM(unrestorable, seccomp) {
     });
 }
 
-PROGRAM(unrestorable, terminal_master) {
-    for_a_while([] { return MUST(posix_openpt(O_RDWR | O_NOCTTY)); }, close);
-}
-
-PROGRAM(unrestorable, system_v_memory) {
+PROGRAM(unrestorable, dnotify) {
     for_a_while(
         [] {
-            const int id = MUST(shmget(IPC_PRIVATE, page, 0600));
-            void* bytes = shmat(id, nullptr, 0);
-            MUST(shmctl(id, IPC_RMID, nullptr));
-            return bytes;
+            const int folder = MUST(open("/", O_RDONLY));
+            MUST(fcntl(folder, F_NOTIFY, DN_RENAME));
+            return folder;
         },
-        shmdt);
+        close);
+}
+
+PROGRAM(unrestorable, unknown_ioctl) {
+    for_a_while(
+        [] {
+            const int terminal = MUST(posix_openpt(O_RDWR | O_NOCTTY));
+            MUST(ioctl(terminal, TIOCCBRK));
+            return terminal;
+        },
+        close);
+}
+
+/// Tries io_uring, and says what came of that.
+PROGRAM(tool, try_io_uring) {
+    io_uring_params parameters{};
+    await_crash();
+    put(STDOUT_FILENO, syscall(SYS_io_uring_setup, 4, &parameters) < 0 && errno == ENOSYS
+                           ? "absent\n"
+                           : "present\n");
+}
+
+/// Calls that no table has can only be made to fail, which must not stop cuts.
+PROGRAM(restored, unknown_calls_that_fail) {
+    CHECK_FAILS(syscall(1000), ENOSYS);
+    CHECK_FAILS(prctl(0x7fff, 0, 0, 0, 0), EINVAL);
+    CHECK_FAILS(ioctl(Pipe().in, 0x7fff), ENOTTY);
+    char* bytes = map(page);
+    await_crash([&] { munmap(bytes, page); });
+    CHECK(!read_faults(bytes));
+}
+
+PROGRAM(tool, key_in_a_keyring) {
+    constexpr int of_the_process = -2;
+    await_cut();
+    MUST(syscall(SYS_add_key, "user", "pecos-test", "v", 1, of_the_process));
+    await_cut();
 }
 
 PROGRAM(unrestorable, stuck_in_the_kernel) {

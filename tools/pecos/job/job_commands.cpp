@@ -63,6 +63,11 @@ void add_running_options(CLI::App& command, const SharedJobOptions& o) {
                      "Release piped or terminal output only once its epoch is persisted");
     command.add_flag("--verify", o->verify,
                      "Compare all of the job's memory with the image at each cut (slow)");
+    command.add_flag("--no-io-uring", o->hide_io_uring,
+                     "Hide io_uring, which stops cuts, so that programs do without");
+    add_checked(command, "--strict", "TIME",
+                "End the job with an error once it has had no cut for this long",
+                [o](const std::string& text) { o->strict = parse_duration(text); });
     add_checked(command, "--input", "KIND",
                 "What piped input is: again (from its start), rest, or shared (with other readers)",
                 [o](const std::string& text) { o->input = parse_input_mode(text); });

@@ -5,7 +5,7 @@
 #include <fcntl.h>
 #include <poll.h>
 #include <sys/socket.h>
-#include <sys/un.h>
+#include <sys/syscall.h>
 #include <unistd.h>
 
 #include "job/kinds/sockets/nodes.hpp"
@@ -15,10 +15,6 @@
 
 namespace pecos::job {
 namespace {
-
-const sockaddr* as_address(const std::string& bytes) {
-    return reinterpret_cast<const sockaddr*>(bytes.data());
-}
 
 std::string unix_name_in(const std::string& address) {
     return address.substr(std::min(offsetof(sockaddr_un, sun_path), address.size()));
@@ -33,50 +29,13 @@ std::string describe_address(const SocketState& state) {
     return fmt::format("port {}", ntohs(from_bytes<sockaddr_in>(state.local).sin_port));
 }
 
-FileDescriptor new_socket(const SocketState& state) {
-    return {::socket(state.family, state.type | SOCK_CLOEXEC, state.protocol), "a socket"};
-}
-
-void set_number(const FileDescriptor& socket, int name, int value) {
-    ::setsockopt(socket.get(), SOL_SOCKET, name, &value, sizeof value);
-}
-
-/// Only those that differ: setting a buffer's size ends its tuning.
-void set_options(const FileDescriptor& socket, const SocketState& state) {
-    for (const auto& [level, name, value] : state.options) {
-        if (socket_option(socket, level, name) == value)
-            continue;
-        const bool is_doubled = level == SOL_SOCKET && (name == SO_SNDBUF || name == SO_RCVBUF);
-        if (is_doubled)
-            set_number(socket, name, from_bytes<int>(value) / 2);
-        else if (::setsockopt(socket.get(), level, name, value.data(), value.size()) != 0 &&
-                 level == SOL_SOCKET && name == SO_BINDTODEVICE)
-            fail_errno("cannot bind a socket to the device {}", quote(value.c_str()));
-    }
-}
-
 /// Whether TCP connections hold the port that no process has any more. They last a minute at most.
 bool is_held_by_closed_connections(const SocketState& state) {
-    const std::string port =
-        fmt::format(":{:04X}", ntohs(from_bytes<sockaddr_in>(state.local).sin_port));
-    const std::string table = try_read_whole("/proc/net/tcp").value_or("") +
-                              try_read_whole("/proc/net/tcp6").value_or("");
-    bool any = false;
-    for (const std::string_view line : split_lines(table)) {
-        constexpr std::size_t local_address = 1, inode = 9;
-        const std::vector<std::string_view> words = split_words(line);
-        if (words.size() <= inode || !words[local_address].ends_with(port))
-            continue;
-        if (words[inode] != "0")
-            return false;
-        any = true;
-    }
-    return any;
+    const std::vector<TcpLine> all = tcp_sockets_at(state.local);
+    return !all.empty() && std::ranges::none_of(all, &TcpLine::has_holder);
 }
 
-void bind_socket(const FileDescriptor& socket, const SocketState& state, const Say& say) {
-    if (!state.bound_name().empty())
-        return bind_to_nodes(socket, state);
+void bind_to_address(const FileDescriptor& socket, const SocketState& state, const Say& say) {
     const int reuses = number_option(socket, SO_REUSEADDR);
     set_number(socket, SO_REUSEADDR, reuses != 0 || state.type == SOCK_STREAM);
     for (int seconds = 0; ::bind(socket.get(), as_address(state.local), state.local.size()) != 0;
@@ -128,15 +87,10 @@ Ends connected_tcp_pair(const SocketState& state, const SocketState* other) {
             std::move(client)};
 }
 
-Ends connected_pair(const SocketState& state, const SocketState* other = nullptr) {
-    if (state.family != AF_UNIX)
-        return connected_tcp_pair(state, other);
-    return make_socket_pair(state.type);
-}
-
 /// An end that closes with bytes unread resets the connection.
 FileDescriptor reset_socket(const SocketState& state) {
-    auto [socket, peer] = connected_pair(state);
+    auto [socket, peer] =
+        state.family == AF_UNIX ? make_socket_pair(state.type) : connected_tcp_pair(state, nullptr);
     socket.write_all("!");
     pollfd arrived{peer.get(), POLLIN, 0};
     ::poll(&arrived, 1, 1000);
@@ -146,75 +100,133 @@ FileDescriptor reset_socket(const SocketState& state) {
     return std::move(socket);
 }
 
-void refill_socket(const FileDescriptor& socket, const SocketState& state,
-                   const FileDescriptor& sender) {
-    if (state.messages.empty())
-        return;
-    set_number(sender, SO_SNDBUF, INT32_MAX / 2);
-    if (state.family != AF_UNIX && state.messages[0].size() > 32768)
-        set_number(socket, SO_RCVBUF, INT32_MAX / 2);
-    for (const std::string& message : state.messages) {
-        if (::send(sender.get(), message.data(), message.size(), MSG_DONTWAIT | MSG_NOSIGNAL) !=
-            std::ssize(message))
-            fail(ErrorKind::failed, "a socket here cannot hold the {} bytes that waited in it",
-                 message.size());
-    }
-}
-
-void finish_end(const FileDescriptor& socket, const SocketState& state) {
-    set_options(socket, state);
-    if (state.sends_no_more)
-        ::shutdown(socket.get(), SHUT_WR);
-    if (state.receives_no_more)
-        ::shutdown(socket.get(), SHUT_RD);
-}
-
-void make_pair_of(const std::vector<OpenFile>& files, std::size_t index,
-                  std::vector<FileDescriptor>& made) {
-    const SocketState& state = *files[index].socket;
-    const SocketState* other = state.peer ? &*files[*state.peer].socket : nullptr;
-    auto [socket, peer] = connected_pair(state, other);
-    refill_socket(socket, state, peer);
-    if (other != nullptr) {
-        refill_socket(peer, *other, socket);
-        finish_end(peer, *other);
-        made[*state.peer] = std::move(peer);
-    }
-    finish_end(socket, state);
-    made[index] = std::move(socket);
+/// With only what it takes to bind a socket to that address, with no node.
+SocketState named(const SocketState& like, const std::string& address) {
+    SocketState state;
+    std::tie(state.family, state.type, state.local) = std::tie(like.family, like.type, address);
+    return state;
 }
 
 }  // namespace
 
-void make_sockets(const std::vector<OpenFile>& files, std::vector<FileDescriptor>& made,
-                  const Say& say) {
-    using enum SocketState::Phase;
-    const auto for_each_in = [&](std::initializer_list<SocketState::Phase> phases,
-                                 const auto& make) {
-        for (std::size_t i = 0; i < files.size(); ++i) {
-            if (files[i].socket && std::ranges::count(phases, files[i].socket->phase) != 0)
-                make(i, *files[i].socket);
-        }
-    };
-    // Connections first: each listens for a moment where the job's own listener will.
-    for_each_in({paired}, [&](std::size_t i, const SocketState&) {
-        if (!made[i])
-            make_pair_of(files, i, made);
-    });
-    for_each_in({unconnected, listening, addressed}, [&](std::size_t i, const SocketState& state) {
-        made[i] = new_socket(state);
-        set_options(made[i], state);
+FileDescriptor new_socket(const SocketState& state) {
+    return {::socket(state.family, state.type | SOCK_CLOEXEC, state.protocol), "a socket"};
+}
+
+SocketMaker::Bound SocketMaker::bind(const FileDescriptor& socket, const SocketState& state) {
+    if (state.bound_name().empty()) {
         if (!state.local.empty())
-            bind_socket(made[i], state, say);
-        if (state.phase == listening && ::listen(made[i].get(), state.backlog) != 0)
-            fail_errno("cannot take {} again", describe_address(state));
+            bind_to_address(socket, state, resume_.say);
+        return {{}, state.local};
+    }
+    Bound bound{bind_to_nodes(resume_, socket, state), bytes_of(sa_family_t{AF_UNIX})};
+    bound.address += bound.node.own_path();
+    return bound;
+}
+
+void SocketMaker::listen_as(const Author& author, const FileDescriptor& socket,
+                            const SocketState& state) {
+    const std::string action = "take " + describe_address(state) + " again";
+    if (author.id != 0)
+        resume_.as(author, [&](Puppet& puppet) {
+            puppet.call(action, SYS_listen, socket.get(), state.backlog);
+        });
+    else
+        checked(::listen(socket.get(), state.backlog), action.c_str());
+}
+
+void SocketMaker::connect_as(const Author& author, const FileDescriptor& socket,
+                             const std::string& address) {
+    if (author.id != 0)
+        resume_.as(author, [&](Puppet& puppet) {
+            puppet.call("connect a socket", SYS_connect, socket.get(), puppet.put(address),
+                        address.size());
+        });
+    else
+        checked(::connect(socket.get(), as_address(address), address.size()), "connect a socket");
+}
+
+Ends SocketMaker::through_a_listener(const SocketState& server, const SocketState& client) {
+    auto& [listener, bound] = listeners_[{server.local, server.type}];
+    if (!listener) {
+        listener = new_socket(server);
+        bound = bind(listener, named(server, server.local));
+    }
+    listen_as(client.peers_author, listener, named(server, server.local));
+    FileDescriptor connected = new_socket(client);
+    bind(connected, named(client, client.local));
+    connect_as(server.peers_author, connected, bound.address);
+    return {FileDescriptor(::accept4(listener.get(), nullptr, nullptr, SOCK_CLOEXEC), "a socket"),
+            std::move(connected)};
+}
+
+Ends SocketMaker::unix_pair(const SocketState& state, const SocketState* other) {
+    // A closed end keeps its name, unless that is one which someone else may have by now.
+    SocketState closed = named(
+        state, SocketState::path_in_address(AF_UNIX, state.remote).empty() ? "" : state.remote);
+    const SocketState& peer = other != nullptr ? *other : closed;
+    if (state.type != SOCK_DGRAM && (!state.local.empty() || !peer.local.empty())) {
+        const auto bearers_of = [&](const SocketState& end) {
+            return end.local.empty()
+                       ? 0
+                       : 1 + std::ranges::count(sockets_, end.local, [](const auto& socket) {
+                             return socket.second.local;
+                         });
+        };
+        if (bearers_of(state) >= bearers_of(peer))
+            return through_a_listener(state, peer);
+        auto [server, client] = through_a_listener(peer, state);
+        return {std::move(client), std::move(server)};
+    }
+    if (state.peers_author.id == 0)
+        return make_socket_pair(state.type);
+    std::array<int, 2> ends{};
+    resume_.as(state.peers_author, [&](Puppet& puppet) {
+        const std::uint64_t room = puppet.put_value(ends);
+        puppet.call("make a pair of sockets", SYS_socketpair, AF_UNIX, state.type | SOCK_CLOEXEC, 0,
+                    room);
+        ends = puppet.thread().read<decltype(ends)>(room);
     });
-    // If nothing is there any more, the job finds out when it sends.
-    for_each_in({addressed}, [&](std::size_t i, const SocketState& state) {
-        static_cast<void>(::connect(made[i].get(), as_address(state.remote), state.remote.size()));
-    });
-    for_each_in({reset},
-                [&](std::size_t i, const SocketState& state) { made[i] = reset_socket(state); });
+    return {FileDescriptor(ends[0], "a socket"), FileDescriptor(ends[1], "a socket")};
+}
+
+void SocketMaker::make_pair(std::uint32_t index, const SocketState& state) {
+    const SocketState* other = state.peer ? &sockets_.at(*state.peer) : nullptr;
+    auto [socket, peer] =
+        state.family == AF_UNIX ? unix_pair(state, other) : connected_tcp_pair(state, other);
+    resume_.files.place(index, socket);
+    if (const SocketState closed = named(state, state.remote);
+        other == nullptr && state.type == SOCK_DGRAM && !closed.bound_name().empty())
+        bind(peer, closed);
+    if (other != nullptr)
+        resume_.files.place(*state.peer, peer);
+    else
+        closed_peers_[index] = std::move(peer);
+}
+
+void SocketMaker::make() {
+    using enum SocketState::Phase;
+    // Connections first: each listens for a moment where the job's own listener will.
+    for (const auto& [index, state] : sockets_) {
+        if (state.phase == paired && !at(index))
+            make_pair(index, state);
+    }
+    listeners_.clear();
+    for (const auto& [index, state] : sockets_) {
+        if (state.phase == reset)
+            continue;
+        if (!at(index))
+            resume_.files.place(index, new_socket(state));
+        if (state.phase != paired)
+            set_options(at(index), state, false);
+        if (state.phase != paired || state.type == SOCK_DGRAM)
+            bound_[index] = bind(at(index), state);
+        memory_.options.take_over(at(index), state);
+    }
+    for (const auto& [index, state] : sockets_) {
+        if (state.phase == reset)
+            resume_.files.place(index, reset_socket(state));
+    }
 }
 
 }  // namespace pecos::job

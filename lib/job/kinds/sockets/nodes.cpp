@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: MIT
 #include "job/kinds/sockets/nodes.hpp"
 
-#include <sys/un.h>
+#include <sys/syscall.h>
 #include <filesystem>
 
 #include "job/files/stash.hpp"
@@ -55,24 +55,36 @@ void bind_from(const std::string& folder, const std::string& name, const FileDes
         throw system_error(code, fmt::format("cannot take the socket {} again", quote(name)));
 }
 
-/// Returns the node's path. A name that would lead out of `folder` is cut down to its last part.
-std::string bind_inside(const std::string& folder, const FileDescriptor& socket,
+/// By a process whose root is `folder`, so that any name stays in it. Returns the node's path.
+std::string bind_inside(Resume& resume, const std::string& folder, const FileDescriptor& socket,
                         const SocketState& state) {
-    std::string name = state.bound_name();
-    if (name.starts_with('/') || name.find("..") != name.npos)
-        name = name_of(name);
-    fs::create_directories(folder_of(path_in(folder, name)));
-    bind_from(folder, name, socket, state.mode);
-    return path_in(folder, name);
+    const fs::path name = state.bound_name();
+    fs::path start = "/";
+    for (const fs::path& part : name) {
+        if (part == ".." && name.is_relative())
+            start /= "_";
+    }
+    fs::path reached = start;
+    fs::create_directories(folder + start.string());
+    for (const fs::path& part : name.parent_path())
+        fs::create_directories(folder + (reached = (reached / part).lexically_normal()).string());
+    resume.as({}, [&](Puppet& binder) {
+        binder.call("enter a folder for a socket", SYS_chroot, binder.put(folder));
+        binder.post(SYS_chdir, binder.put(start.string()));
+        binder.post(SYS_umask, state.mode == 0 ? 0 : ~state.mode & 0777);
+        binder.call("take the socket " + quote(name.string()) + " again", SYS_bind, socket.get(),
+                    binder.put(state.local), std::min(state.local.size(), sizeof(sockaddr_un)));
+    });
+    return folder + (reached / name.filename()).string();
 }
 
 }  // namespace
 
-void bind_to_nodes(const FileDescriptor& socket, const SocketState& state) {
-    if (state.nodes.empty()) {
-        bind_inside(ScratchFolder("/tmp").path(), socket, state);
-        return;
-    }
+FileDescriptor bind_to_nodes(Resume& resume, const FileDescriptor& socket,
+                             const SocketState& state) {
+    if (state.nodes.empty())
+        return open_place(AT_FDCWD,
+                          bind_inside(resume, ScratchFolder("/tmp").path(), socket, state));
     for (const std::string& path : state.nodes)
         remove_dead_node(path, state.type);
 
@@ -86,13 +98,14 @@ void bind_to_nodes(const FileDescriptor& socket, const SocketState& state) {
         first = state.nodes[0];
         const std::string passing = path_in(folder_of(first), passing_name(0));
         fs::remove_all(passing);
-        fs::rename(bind_inside(passing, socket, state), first);
+        fs::rename(bind_inside(resume, passing, socket, state), first);
         fs::remove_all(passing);
     }
     for (const std::string& path : state.nodes) {
         if (path != first)
             fs::create_hard_link(first, path);
     }
+    return open_place(AT_FDCWD, first);
 }
 
 }  // namespace pecos::job

@@ -18,40 +18,6 @@
 namespace pecos::job {
 namespace {
 
-constexpr std::pair<int, int> kept_options[]{{SOL_SOCKET, SO_REUSEADDR},
-                                             {SOL_SOCKET, SO_REUSEPORT},
-                                             {SOL_SOCKET, SO_KEEPALIVE},
-                                             {SOL_SOCKET, SO_BROADCAST},
-                                             {SOL_SOCKET, SO_PASSCRED},
-                                             {SOL_SOCKET, SO_OOBINLINE},
-                                             {SOL_SOCKET, SO_RCVLOWAT},
-                                             {SOL_SOCKET, SO_RCVTIMEO},
-                                             {SOL_SOCKET, SO_SNDTIMEO},
-                                             {SOL_SOCKET, SO_LINGER},
-                                             {SOL_SOCKET, SO_SNDBUF},
-                                             {SOL_SOCKET, SO_RCVBUF},
-                                             {SOL_SOCKET, SO_TIMESTAMP},
-                                             {SOL_SOCKET, SO_BINDTODEVICE},
-                                             {SOL_IP, IP_TOS},
-                                             {SOL_IP, IP_TTL},
-                                             {SOL_IP, IP_FREEBIND},
-                                             {SOL_IP, IP_PKTINFO},
-                                             {SOL_IPV6, IPV6_V6ONLY},
-                                             {SOL_IPV6, IPV6_RECVPKTINFO},
-                                             {SOL_TCP, TCP_NODELAY},
-                                             {SOL_TCP, TCP_KEEPIDLE},
-                                             {SOL_TCP, TCP_KEEPINTVL},
-                                             {SOL_TCP, TCP_KEEPCNT},
-                                             {SOL_TCP, TCP_DEFER_ACCEPT},
-                                             {SOL_TCP, TCP_FASTOPEN},
-                                             {SOL_TCP, TCP_USER_TIMEOUT}};
-
-/// The kernel's tcp_info, which goes on beyond the C library's.
-struct TcpCounts {
-    std::array<char, 120> earlier;
-    std::uint64_t bytes_acked, bytes_received;
-};
-
 /// Empty if there is no such socket, or no one to ask.
 std::string ask_socket_diagnostics(FileDescriptor& kernel, const std::string& request) {
     if (!kernel)
@@ -60,18 +26,43 @@ std::string ask_socket_diagnostics(FileDescriptor& kernel, const std::string& re
     const nlmsghdr header{static_cast<__u32>(NLMSG_LENGTH(request.size())), SOCK_DIAG_BY_FAMILY,
                           NLM_F_REQUEST, 0, 0};
     kernel.write_all(bytes_of(header) + request);
-    std::string reply(1024, '\0');
+    std::string reply(16384, '\0');
     reply.resize(kernel.read_some(reply));
     return from_bytes<nlmsghdr>(reply).nlmsg_type == SOCK_DIAG_BY_FAMILY
                ? reply.substr(NLMSG_HDRLEN)
                : "";
 }
 
+std::string request_for(int protocol, const std::string& source, const std::string& destination) {
+    inet_diag_req_v2 request{};
+    request.sdiag_family = source.size() == 6 ? AF_INET : AF_INET6;
+    request.sdiag_protocol = protocol;
+    request.id.idiag_sport = from_bytes<__be16>(source);
+    request.id.idiag_dport = from_bytes<__be16>(destination);
+    source.copy(reinterpret_cast<char*>(request.id.idiag_src), sizeof request.id.idiag_src, 2);
+    destination.copy(reinterpret_cast<char*>(request.id.idiag_dst), sizeof request.id.idiag_dst, 2);
+    request.id.idiag_cookie[0] = request.id.idiag_cookie[1] = INET_DIAG_NOCOOKIE;
+    return bytes_of(request);
+}
+
+/// Empty if the answer lacks it.
+std::string_view attribute_in(std::string_view answer, std::size_t header_size, int type) {
+    for (answer.remove_prefix(std::min(header_size, answer.size()));
+         answer.size() > sizeof(rtattr);) {
+        const auto attribute = from_bytes<rtattr>(answer);
+        if (attribute.rta_type == type)
+            return answer.substr(0, attribute.rta_len).substr(sizeof attribute);
+        answer.remove_prefix(
+            std::clamp<std::size_t>(RTA_ALIGN(attribute.rta_len), 1, answer.size()));
+    }
+    return {};
+}
+
 }  // namespace
 
 std::string socket_option(const FileDescriptor& socket, int level, int name) {
     std::array<char, 256> value;
-    socklen_t size = level == SOL_TCP && name == TCP_INFO ? value.size() : 16;
+    socklen_t size = value.size();
     return {value.data(),
             ::getsockopt(socket.get(), level, name, value.data(), &size) == 0 ? size : 0};
 }
@@ -80,13 +71,8 @@ int number_option(const FileDescriptor& socket, int name) {
     return from_bytes<int>(socket_option(socket, SOL_SOCKET, name));
 }
 
-void read_options(const FileDescriptor& socket, SocketState& state) {
-    for (const auto& [level, name] : kept_options) {
-        if (level != SOL_SOCKET && state.family == AF_UNIX)
-            continue;
-        if (std::string value = socket_option(socket, level, name); !value.empty())
-            state.options.push_back({level, name, std::move(value)});
-    }
+void set_number(const FileDescriptor& socket, int name, int value, int level) {
+    ::setsockopt(socket.get(), level, name, &value, sizeof value);
 }
 
 std::string address_of(const FileDescriptor& socket, int (*get)(int, sockaddr*, socklen_t*)) {
@@ -108,104 +94,91 @@ bool has_event(const FileDescriptor& socket, short event) {
     return ::poll(&ready, 1, 0) == 1 && (ready.revents & event) != 0;
 }
 
-/// Peeks from a moving offset, since one call stops at the end of a message or of a sender's run.
-std::vector<std::string> unread_messages(const FileDescriptor& socket, const SocketState& state) {
-    const bool is_stream = state.type == SOCK_STREAM;
-    const std::size_t stream_size = queued_bytes(socket, SIOCINQ);
-    if (is_stream ? stream_size == 0 : !has_event(socket, POLLIN))
-        return {};
-    const int usual_offset = number_option(socket, SO_PEEK_OFF);
-    const auto peek_from = [&](int offset) {
-        return state.family == AF_UNIX &&
-               ::setsockopt(socket.get(), SOL_SOCKET, SO_PEEK_OFF, &offset, sizeof offset) == 0;
-    };
-    const bool can_move = peek_from(0);
-
-    std::vector<std::string> messages;
-    std::string buffer(is_stream ? stream_size : std::size_t{1} << 20, '\0');
-    ssize_t size = 0;
-    // After a shutdown, an empty message cannot be told from the end.
-    while ((size = ::recv(socket.get(), buffer.data(), buffer.size(), MSG_PEEK | MSG_DONTWAIT)) >
-               0 ||
-           (size == 0 && !is_stream && !state.receives_no_more)) {
-        if (!is_stream || messages.empty())
-            messages.emplace_back();
-        messages.back().append(buffer, 0, size);
-        if (!can_move || (is_stream && messages[0].size() == stream_size))
-            break;
-    }
-    peek_from(usual_offset);
-    if (is_stream ? messages.empty() || messages[0].size() != stream_size
-                  : std::ranges::count(messages, buffer.size(), &std::string::size) != 0)
-        postpone("what waits in one of its sockets cannot be read");
-    return messages;
+const sockaddr* as_address(const std::string& bytes) {
+    return reinterpret_cast<const sockaddr*>(bytes.data());
 }
 
-void renew_messages(const FileDescriptor& socket, const SocketState& state,
-                    const FileDescriptor& sender) {
-    for (std::size_t left = state.messages.size(); left != 0; --left)
-        ::recv(socket.get(), nullptr, 0, MSG_DONTWAIT);
-    for (const std::string& message : state.messages)
-        ::send(sender.get(), message.data(), message.size(), MSG_DONTWAIT | MSG_NOSIGNAL);
+std::string endpoint_in(const std::string& address) {
+    const auto six = from_bytes<sockaddr_in6>(address);
+    const std::string host =
+        six.sin6_family == AF_INET
+            ? bytes_of(from_bytes<sockaddr_in>(address).sin_addr)
+            : bytes_of(six.sin6_addr).substr(IN6_IS_ADDR_V4MAPPED(&six.sin6_addr) ? 12 : 0);
+    return bytes_of(six.sin6_port) + host;
 }
 
-bool has_nothing_on_its_way(const FileDescriptor& one, const FileDescriptor& other) {
-    // The queues come first, so that an acknowledgement in between makes the sum too high.
-    std::uint64_t missing = queued_bytes(one, SIOCOUTQ) + queued_bytes(other, SIOCOUTQ);
-    if (missing == 0)
-        return true;
-    // Bytes that wait only for a delayed acknowledgement have arrived.
-    for (const FileDescriptor* end : {&one, &other}) {
-        const auto counts = from_bytes<TcpCounts>(socket_option(*end, SOL_TCP, TCP_INFO));
-        missing += counts.bytes_acked - counts.bytes_received;
+std::string address_at(int family, const std::string& endpoint) {
+    const std::string host = endpoint.substr(2);
+    const auto port = from_bytes<in_port_t>(endpoint);
+    if (family == AF_INET)
+        return bytes_of(sockaddr_in{AF_INET, port, from_bytes<in_addr>(host), {}});
+    const std::string mapped = std::string(10, '\0') + "\xff\xff";
+    return bytes_of(sockaddr_in6{AF_INET6, port, 0,
+                                 from_bytes<in6_addr>(host.size() == 4 ? mapped + host : host), 0});
+}
+
+std::optional<int> shutdown_of_udp(FileDescriptor& diagnostics, const SocketState& state,
+                                   ino_t inode) {
+    // The kernel looks it up as it would for a datagram, which comes from the other end.
+    const std::string to = endpoint_in(state.local),
+                      from = state.remote.empty() ? to : endpoint_in(state.remote);
+    const std::string answer =
+        ask_socket_diagnostics(diagnostics, request_for(state.protocol, from, to));
+    if (from_bytes<inet_diag_msg>(answer).idiag_inode != static_cast<std::uint32_t>(inode))
+        return std::nullopt;
+    return from_bytes<std::uint8_t>(
+        attribute_in(answer, sizeof(inet_diag_msg), INET_DIAG_SHUTDOWN));
+}
+
+std::vector<TcpLine> tcp_sockets_at(const std::string& address) {
+    const std::string port =
+        fmt::format(":{:04X}", ntohs(from_bytes<sockaddr_in>(address).sin_port));
+    const std::string table = try_read_whole("/proc/net/tcp").value_or("") +
+                              try_read_whole("/proc/net/tcp6").value_or("");
+    std::vector<TcpLine> found;
+    for (const std::string_view line : split_lines(table)) {
+        constexpr std::size_t local = 1, remote = 2, state = 3, inode = 9;
+        const std::vector<std::string_view> words = split_words(line);
+        if (words.size() > inode && words[local].ends_with(port))
+            found.push_back({static_cast<int>(to_number(words[state], 16)), words[inode] != "0",
+                             words[remote].starts_with(
+                                 words[local].substr(0, words[local].size() - port.size()))});
     }
-    // The end that connected counts its SYN as acknowledged, and no end counts one as received.
-    return missing == 1;
+    return found;
 }
 
 bool is_closed_but_sending(FileDescriptor& diagnostics, const std::string& local,
                            const std::string& remote) {
-    inet_diag_req_v2 request{};
-    request.sdiag_family = local.size() == 6 ? AF_INET : AF_INET6;
-    request.sdiag_protocol = IPPROTO_TCP;
-    request.id.idiag_sport = from_bytes<__be16>(local);
-    request.id.idiag_dport = from_bytes<__be16>(remote);
-    local.copy(reinterpret_cast<char*>(request.id.idiag_src), sizeof request.id.idiag_src, 2);
-    remote.copy(reinterpret_cast<char*>(request.id.idiag_dst), sizeof request.id.idiag_dst, 2);
-    request.id.idiag_cookie[0] = request.id.idiag_cookie[1] = INET_DIAG_NOCOOKIE;
-    const auto found =
-        from_bytes<inet_diag_msg>(ask_socket_diagnostics(diagnostics, bytes_of(request)));
+    const auto found = from_bytes<inet_diag_msg>(
+        ask_socket_diagnostics(diagnostics, request_for(IPPROTO_TCP, local, remote)));
     return found.idiag_state != TCP_LISTEN && found.idiag_inode == 0 && found.idiag_wqueue != 0;
 }
 
 UnixDiagnosis diagnose_unix(FileDescriptor& diagnostics, std::uint32_t inode) {
     const std::string answer = ask_socket_diagnostics(
-        diagnostics, bytes_of(unix_diag_req{AF_UNIX,
-                                            0,
-                                            0,
-                                            UINT32_MAX,
-                                            inode,
-                                            UDIAG_SHOW_PEER | UDIAG_SHOW_RQLEN | UDIAG_SHOW_VFS,
-                                            {~0U, ~0U}}));
+        diagnostics, bytes_of(unix_diag_req{
+                         AF_UNIX,
+                         0,
+                         0,
+                         UINT32_MAX,
+                         inode,
+                         UDIAG_SHOW_PEER | UDIAG_SHOW_RQLEN | UDIAG_SHOW_VFS | UDIAG_SHOW_ICONS,
+                         {~0U, ~0U}}));
     if (answer.empty())
         refuse("it has UNIX sockets, and this kernel lacks unix_diag");
 
-    std::string_view reply = answer;
-    UnixDiagnosis found{from_bytes<unix_diag_msg>(reply).udiag_state};
-    for (reply.remove_prefix(sizeof(unix_diag_msg)); reply.size() > sizeof(rtattr);) {
-        const auto attribute = from_bytes<rtattr>(reply);
-        const std::string_view value = reply.substr(sizeof attribute);
-        if (attribute.rta_type == UNIX_DIAG_PEER)
-            found.peer = from_bytes<std::uint32_t>(value);
-        else if (attribute.rta_type == UNIX_DIAG_RQLEN)
-            found.backlog = static_cast<int>(from_bytes<unix_diag_rqlen>(value).udiag_wqueue);
-        else if (attribute.rta_type == UNIX_DIAG_VFS)
-            found.node = from_bytes<unix_diag_vfs>(value).udiag_vfs_ino;
-        else if (attribute.rta_type == UNIX_DIAG_SHUTDOWN)
-            found.shutdown = from_bytes<std::uint8_t>(value);
-        reply.remove_prefix(std::clamp<std::size_t>(RTA_ALIGN(attribute.rta_len), 1, reply.size()));
-    }
-    return found;
+    const auto attribute = [&](int type) {
+        return attribute_in(answer, sizeof(unix_diag_msg), type);
+    };
+    std::vector<std::uint32_t> callers(attribute(UNIX_DIAG_ICONS).size() / sizeof(std::uint32_t));
+    attribute(UNIX_DIAG_ICONS)
+        .copy(reinterpret_cast<char*>(callers.data()), callers.size() * sizeof callers[0]);
+    return {from_bytes<unix_diag_msg>(answer).udiag_state,
+            static_cast<int>(from_bytes<unix_diag_rqlen>(attribute(UNIX_DIAG_RQLEN)).udiag_wqueue),
+            from_bytes<std::uint8_t>(attribute(UNIX_DIAG_SHUTDOWN)),
+            from_bytes<std::uint32_t>(attribute(UNIX_DIAG_PEER)),
+            from_bytes<unix_diag_vfs>(attribute(UNIX_DIAG_VFS)).udiag_vfs_ino,
+            callers};
 }
 
 }  // namespace pecos::job

@@ -4,7 +4,7 @@
 #include <vector>
 
 #include "support/file_descriptor.hpp"
-#include "tests/jobs/files/player/random.hpp"
+#include "tests/jobs/random.hpp"
 
 namespace pecos::player {
 

@@ -9,8 +9,8 @@
 
 #include "support/file_descriptor.hpp"
 #include "support/units.hpp"
-#include "tests/jobs/files/player/random.hpp"
 #include "tests/jobs/files/player/tree.hpp"
+#include "tests/jobs/random.hpp"
 
 namespace pecos::player {
 
