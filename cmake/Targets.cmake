@@ -32,12 +32,16 @@ function(pecos_program name)
     pecos_configure_target(${name})
 endfunction()
 
-# pecos_test(NAME SOURCES file... LINKS target... [NEEDS program...] [SERIAL] [LONG])
+# pecos_test(NAME SOURCES file... LINKS target... [NEEDS program...] [SERIAL] [LONG] [WAITS])
 # A GoogleTest program that `make test` runs. SERIAL keeps other tests off the cores meanwhile.
-# LONG starts it before the others, so that it does not end alone.
+# LONG starts it before the others, so that it does not end alone. WAITS is for one that leaves the
+# work to other programs: it is not optimised, which halves the time to build it.
 function(pecos_test name)
-    cmake_parse_arguments(arg "SERIAL;LONG" "" "SOURCES;LINKS;NEEDS" ${ARGN})
+    cmake_parse_arguments(arg "SERIAL;LONG;WAITS" "" "SOURCES;LINKS;NEEDS" ${ARGN})
     pecos_program(${name} SOURCES ${arg_SOURCES} LINKS ${arg_LINKS} pecos_test_support)
+    if(arg_WAITS)
+        target_compile_options(${name} PRIVATE -O0)
+    endif()
     if(arg_NEEDS)
         add_dependencies(${name} ${arg_NEEDS})
     endif()

@@ -75,7 +75,7 @@ struct Ordeal {
 /// Runs the program to its end in the file "output", with up to `most` kills on the way.
 Ordeal run_with_kills(const JobRig& rig, const RealProgram& program, bool protect,
                       std::uint64_t most, std::mt19937& random) {
-    const std::string line = fmt::format("pecos run --name job --epoch {} -- {} >output",
+    const std::string line = fmt::format("pecos run --name job --epoch {} --verify -- {} >output",
                                          protect ? "10ms" : "1h", program.command);
     Ordeal ordeal;
     auto job = rig.start(line);
@@ -99,7 +99,7 @@ Ordeal run_with_kills(const JobRig& rig, const RealProgram& program, bool protec
             return ordeal;
         }
         output_is_whole = random() % 2 != 0 && output_is_whole;
-        job = rig.start(output_is_whole ? resume_job : line);
+        job = rig.start(output_is_whole ? resume_job + "--verify" : line);
     }
 }
 

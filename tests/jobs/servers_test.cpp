@@ -45,7 +45,7 @@ public:
     KeyWriter(const CacheServer& server, const JobRig& rig, const std::string& epoch)
         : server_(server),
           rig_(rig),
-          job_(rig.start(fmt::format("pecos run --name job --epoch {} -- {}", epoch,
+          job_(rig.start(fmt::format("pecos run --name job --epoch {} --verify -- {}", epoch,
                                      fmt::format(fmt::runtime(server.command), port_)))),
           client_(*job_, port_) {}
 
@@ -66,7 +66,7 @@ public:
     std::size_t crash_and_resume() {
         send_next();
         job_->crash();
-        job_ = rig_.start(resume_job);
+        job_ = rig_.start(resume_job + "--verify");
         client_ = Client(*job_, port_);
         const std::size_t kept = read_prefix(written() + 1);
         acknowledged_.resize(kept, wall_time_ns());

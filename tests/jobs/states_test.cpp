@@ -231,7 +231,8 @@ INSTANTIATE_TEST_SUITE_P(All, StateControl, all_with_a_control(), program_name);
 INSTANTIATE_TEST_SUITE_P(Memory, ComparedState,
                          ::testing::Values("discarded_pages", "mappings_trade_places",
                                            "overwritten_with_zeros", "private_file_mapping",
-                                           "sparse_reservations", "remapping", "guard_pages"),
+                                           "sparse_reservations", "remapping", "guard_pages",
+                                           "large_shared_memory", "system_v_segments"),
                          program_name);
 
 }  // namespace

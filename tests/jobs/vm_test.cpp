@@ -225,7 +225,7 @@ TEST_P(JobsInVm, ComeBackThroughSystemd) {
     read_outputs(false);
     for (std::uint64_t cut = 0; cut < cuts && !HasFailure(); ++cut) {
         SCOPED_TRACE(fmt::format("power cut {}", cut));
-        const bool with_control = cut == 1 && GetParam() == vm::kernels.back();
+        const bool with_control = cut == 1 && GetParam() == vm::kernels.front();
         if (with_control)
             start_unsynced_job();
         if (is_warned(cut)) {
@@ -253,7 +253,11 @@ TEST_P(JobsInVm, ComeBackThroughSystemd) {
     EXPECT_EQ(vm.kernel_warnings(), "");
 }
 
-INSTANTIATE_TEST_SUITE_P(Kernels, JobsInVm, ::testing::ValuesIn(vm::kernels));
+// The newer one runs jobs through power cuts in file_vm_test too.
+INSTANTIATE_TEST_SUITE_P(Kernels, JobsInVm,
+                         ::testing::ValuesIn(vm::kernels.begin(), is_campaign()
+                                                                      ? vm::kernels.end()
+                                                                      : vm::kernels.begin() + 1));
 
 class JobsInVmAtLength : public JobsInVm {};
 

@@ -2,7 +2,7 @@ pecos_library(pecos_sng_rig SOURCES campaign.cpp rig.cpp LINKS pecos_vm nlohmann
 pecos_program(sng-campaign SOURCES main.cpp bench.cpp LINKS pecos_sng_rig)
 pecos_guest_program(sng-guest SOURCES guest/counter.cpp guest/load.cpp guest/main.cpp LINKS pecos_region pecos_support)
 
-pecos_test(sng_test SERIAL
+pecos_test(sng_test WAITS SERIAL
     SOURCES go_test.cpp ordinary_ram_test.cpp stop_test.cpp user_test.cpp
     LINKS pecos_sng_rig
     NEEDS pecos pecosd)

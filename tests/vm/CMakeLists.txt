@@ -11,6 +11,6 @@ pecos_guest_program(module-test
             module/machine.cpp module/mapping_test.cpp module/space_test.cpp
     LINKS pecos_daemon pecos_region pecos_test_support)
 
-pecos_test(vm_test LONG
+pecos_test(vm_test WAITS LONG
     SOURCES guest_suite_test.cpp power_cut_test.cpp systemd_test.cpp
     LINKS pecos_campaign pecos_sites)

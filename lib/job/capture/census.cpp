@@ -57,8 +57,7 @@ std::uint32_t Census::add_in_transit(FileDescriptor file) {
 }
 
 int Census::id_of(pid_t machine_id, std::string_view key) const {
-    const KeyedText status(try_read_whole(proc_path(machine_id, "status")).value_or(""));
-    return status.numbers(key).size() > depth ? status.id_at(key, depth) : 0;
+    return tracer_.tasks().contains(machine_id) ? status_of(machine_id).id_at(key, depth) : 0;
 }
 
 std::uint32_t Census::find_or_describe(SeenFile file, int flags) {

@@ -79,7 +79,7 @@ public:
     void add_descriptors(const Tracee& thread, ProcessState& process);
     /// For one that is on its way through a socket. Returns its index.
     std::uint32_t add_in_transit(FileDescriptor file);
-    /// The job's id for a thread, or for what that line of its status names; 0 if there is none.
+    /// The job's id for a thread, or for what that line of its status names; 0 unless it lives.
     [[nodiscard]] int id_of(pid_t machine_id, std::string_view key = "NSpid") const;
     /// Whether no process has that open file.
     [[nodiscard]] bool is_only_in_transit(std::uint32_t index) const {

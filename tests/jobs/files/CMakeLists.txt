@@ -9,7 +9,7 @@ pecos_test(file_test
     LINKS pecos_file_rig
     NEEDS file-player)
 
-pecos_test(file_vm_test
+pecos_test(file_vm_test WAITS
     SOURCES machine.cpp power_cut_test.cpp series.cpp
     LINKS pecos_file_rig pecos_vm
     NEEDS file-player)

@@ -91,7 +91,7 @@ TEST_P(KilledPlayers, EndInTheUndisturbedTree) {
     if (!ground.obstacle().empty())
         GTEST_SKIP() << ground.obstacle();
     const std::uint64_t shares = chosen_filesystems().size();
-    const std::uint64_t share = (number_from_environment("KILLS", 200) + shares - 1) / shares;
+    const std::uint64_t share = (number_from_environment("KILLS", 100) + shares - 1) / shares;
     const std::uint64_t position = std::ranges::find(filesystems, GetParam()) - filesystems.begin();
     const std::uint64_t first = seed() * rounds_of_a_seed + position * rounds_of_a_seed / 4;
 

@@ -1,4 +1,4 @@
-pecos_test(command_test
+pecos_test(command_test WAITS
     SOURCES command_test.cpp doctor_test.cpp guide_test.cpp install_test.cpp status_test.cpp
     LINKS pecos_metrics
     NEEDS installable example-counter)

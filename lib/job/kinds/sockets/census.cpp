@@ -267,9 +267,9 @@ void SocketCensus::keep_empty_datagrams_in_sight(Found& found) {
 }
 
 Author SocketCensus::author_of(const ucred& credentials) {
-    if (const int id = census_.id_of(credentials.pid);
-        id != 0 || ::kill(credentials.pid, 0) == 0 || errno != ESRCH)
-        memory_.senders[credentials.pid] = id;
+    const auto stat = TaskStat::try_read(credentials.pid);
+    if (stat && !stat->is_zombie())
+        memory_.senders[credentials.pid] = census_.id_of(credentials.pid);
     if (!memory_.senders.contains(credentials.pid))
         postpone("a message waits in one of its sockets that names a sender who has ended");
     return {memory_.senders.at(credentials.pid), credentials.uid, credentials.gid};

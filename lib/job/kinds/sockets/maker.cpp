@@ -190,6 +190,16 @@ Ends SocketMaker::unix_pair(const SocketState& state, const SocketState* other) 
     return {FileDescriptor(ends[0], "a socket"), FileDescriptor(ends[1], "a socket")};
 }
 
+/// A datagram socket that was once one of a pair still knows who made that.
+FileDescriptor SocketMaker::lone_socket(const SocketState& state) {
+    if (state.type != SOCK_DGRAM || state.peers_author.id == 0)
+        return new_socket(state);
+    FileDescriptor socket = std::move(unix_pair(state, nullptr)[0]);
+    const sockaddr nowhere{AF_UNSPEC, {}};
+    checked(::connect(socket.get(), &nowhere, sizeof nowhere), "disconnect a socket");
+    return socket;
+}
+
 void SocketMaker::make_pair(std::uint32_t index, const SocketState& state) {
     const SocketState* other = state.peer ? &sockets_.at(*state.peer) : nullptr;
     auto [socket, peer] =
@@ -216,7 +226,7 @@ void SocketMaker::make() {
         if (state.phase == reset)
             continue;
         if (!at(index))
-            resume_.files.place(index, new_socket(state));
+            resume_.files.place(index, lone_socket(state));
         if (state.phase != paired)
             set_options(at(index), state, false);
         if (state.phase != paired || state.type == SOCK_DGRAM)

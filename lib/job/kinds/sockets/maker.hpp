@@ -31,6 +31,7 @@ private:
     Ends through_a_listener(const SocketState& server, const SocketState& client);
     void listen_as(const Author& author, const FileDescriptor& socket, const SocketState& state);
     void connect_as(const Author& author, const FileDescriptor& socket, const std::string& address);
+    FileDescriptor lone_socket(const SocketState& state);
     void make_pair(std::uint32_t index, const SocketState& state);
 
     // In filling.cpp.

@@ -45,16 +45,14 @@ std::optional<Message> peek_once(const FileDescriptor& socket, std::span<char> b
     return message;
 }
 
-/// A peek runs on into the first bytes that carry descriptors. This finds how many come before.
+/// A peek that filled `buffer` has ended with some that carry descriptors. This finds how many come
+/// before those: the kernel copies each write whole or not at all, and the last byte has no room.
 std::size_t bytes_before_descriptors(const FileDescriptor& socket, int offset,
                                      std::span<char> buffer) {
-    std::size_t without = 0;
-    for (std::size_t with = buffer.size(); without + 1 < with;) {
-        const std::size_t middle = (without + with) / 2;
-        set_number(socket, SO_PEEK_OFF, offset);
-        (peek_once(socket, buffer.first(middle)).value().files.empty() ? without : with) = middle;
-    }
-    return without;
+    std::array<iovec, 2> rooms{{{buffer.data(), buffer.size() - 1}, {nullptr, 1}}};
+    msghdr header{nullptr, 0, rooms.data(), rooms.size(), nullptr, 0, 0};
+    set_number(socket, SO_PEEK_OFF, offset);
+    return std::max<ssize_t>(::recvmsg(socket.get(), &header, MSG_PEEK | MSG_DONTWAIT), 0);
 }
 
 std::vector<Message> peek_stream(const FileDescriptor& socket, bool can_move) {

@@ -82,7 +82,9 @@ void receive(const Handle& handle, std::size_t most) {
     alignas(cmsghdr) char control[CMSG_SPACE(sizeof(int))];
     msghdr message{&sender, sizeof sender, &data, 1, control, sizeof control, 0};
     const long size = outcome(recvmsg(handle.fd, &message, 0));
-    observe("recvmsg", size, size < 0 ? 0 : digest_of(bytes.data(), size) + message.msg_flags);
+    observe(
+        "recvmsg", size,
+        size < 0 ? 0 : digest_of(bytes.data(), size) + message.msg_flags + message.msg_controllen);
     if (size <= 0 || message.msg_controllen == 0)
         return;
     Handle passed = flow_to(handle).passed[flow_to(handle).passed_out++];
