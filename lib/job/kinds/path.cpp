@@ -32,10 +32,20 @@ FileDescriptor open_by_path(const OpenFile& file, int root) {
     return opened;
 }
 
+/// Its link reads as "net:[4026531840]" does. Only one that the job is in can be opened again.
+bool describe_namespace(const SeenFile& seen, OpenFile& open) {
+    const std::string name = "ns/" + seen.target.substr(0, seen.target.find(':'));
+    if (struct stat own{}; ::stat(proc_path(seen.holder.tid(), name).c_str(), &own) != 0 ||
+                           !leads_to(seen.file.get(), own))
+        return false;
+    std::tie(open.kind, open.path) = std::tuple(OpenFile::Kind::in_proc, "/proc/self/" + name);
+    return true;
+}
+
 class PathKind final : public StateKind {
     bool describe_file(Census& census, const SeenFile& seen, OpenFile& open) override {
         if (!seen.target.starts_with('/'))
-            return false;
+            return describe_namespace(seen, open);
         open.path = seen.target;
         if (std::ranges::any_of(lost_terminals_, [&](const FileDescriptor& file) {
                 return compare_open_files(::getpid(), file.get(), ::getpid(), seen.file.get()) == 0;
