@@ -21,6 +21,8 @@ void RingMedium::Close::operator()(io_uring* ring) const {
 }
 
 std::unique_ptr<Medium> RingMedium::open(FileDescriptor file) {
+    // The ring's descriptor is liburing's, and cannot be moved afterwards.
+    const StandardNumbersHeld held;
     auto unset = std::make_unique<io_uring>();
     if (io_uring_queue_init(ring_entries, unset.get(), 0) != 0)
         return std::make_unique<FileMedium>(std::move(file));

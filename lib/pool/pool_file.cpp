@@ -115,9 +115,26 @@ bool create_unnamed(const std::filesystem::path& folder, const std::string& path
     format_file(file, options);
     if (::linkat(AT_FDCWD, file.own_path().c_str(), AT_FDCWD, path.c_str(), AT_SYMLINK_FOLLOW) !=
             0 ||
-        ::fsync(fd) != 0)
+        ::fsync(file.get()) != 0)
         fail_errno("cannot create {}", path);
     return true;
+}
+
+/// The same by way of another name, so that nobody ever finds an empty file at `path`.
+void create_aside(const std::string& path, const CreateOptions& options) {
+    std::string aside = path + ".partial-XXXXXX";
+    const FileDescriptor file(::mkostemp(aside.data(), O_CLOEXEC), path);
+    try {
+        format_file(file, options);
+        if (::renameat2(AT_FDCWD, aside.c_str(), AT_FDCWD, path.c_str(), RENAME_NOREPLACE) == 0)
+            return;
+        if (errno != EINVAL || ::link(aside.c_str(), path.c_str()) != 0)
+            fail_errno("cannot create {}", path);
+    } catch (const Error&) {
+        ::unlink(aside.c_str());
+        throw;
+    }
+    ::unlink(aside.c_str());
 }
 
 void create_new_file(const std::string& path, const CreateOptions& options) {
@@ -126,15 +143,9 @@ void create_new_file(const std::string& path, const CreateOptions& options) {
     // A mistyped device name must not become a file in RAM.
     if (folder == "/dev")
         fail(ErrorKind::not_found, "there is no device {}", path);
-    if (!create_unnamed(folder, path, options)) {
-        FileDescriptor::open(path, O_RDWR | O_CREAT | O_EXCL);
-        try {
-            format_file(open_locked(path, Access::read_write), options);
-        } catch (const Error&) {
-            ::unlink(path.c_str());
-            throw;
-        }
-    }
+    const StandardNumbersHeld held;
+    if (!create_unnamed(folder, path, options))
+        create_aside(path, options);
     sync_folder(folder);
 }
 

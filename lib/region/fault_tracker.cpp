@@ -83,7 +83,7 @@ std::unique_ptr<Tracker> track_by_faults(std::byte* base) {
         return nullptr;
     FileDescriptor faults(opened, "userfaultfd");
     uffdio_api api{UFFD_API, feature_wp_async, 0};
-    if (::ioctl(opened, UFFDIO_API, &api) != 0 || ::access("/proc/self/pagemap", R_OK) != 0)
+    if (::ioctl(faults.get(), UFFDIO_API, &api) != 0 || ::access("/proc/self/pagemap", R_OK) != 0)
         return nullptr;
     return std::make_unique<FaultTracker>(base, std::move(faults));
 }

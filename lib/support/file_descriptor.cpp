@@ -7,11 +7,58 @@
 #include <array>
 
 #include "support/fail.hpp"
+#include "support/no_cancel.hpp"
 
 namespace pecos {
+namespace {
 
-FileDescriptor::FileDescriptor(int fd, const std::string& name) : fd_(fd) {
-    if (fd < 0)
+constexpr int lowest_own_number = STDERR_FILENO + 1;
+
+int lifted(int fd) {
+    if (fd < 0 || fd >= lowest_own_number)
+        return fd;
+    const bool closes_on_exec = (::fcntl(fd, F_GETFD) & FD_CLOEXEC) != 0;
+    const int copy = ::fcntl(fd, closes_on_exec ? F_DUPFD_CLOEXEC : F_DUPFD, lowest_own_number);
+    const int code = errno;
+    ::close(fd);
+    errno = code;
+    return copy;
+}
+
+int open_out_of_reach(const char* path, int flags, mode_t mode) {
+    if ((flags & O_ACCMODE) == O_RDONLY)
+        return ::open(path, flags | O_CLOEXEC, mode);
+    const StandardNumbersHeld held;
+    return ::open(path, flags | O_CLOEXEC, mode);
+}
+
+}  // namespace
+
+StandardNumbersHeld::StandardNumbersHeld() {
+    for (int number = 0; number < lowest_own_number; ++number) {
+        if (::fcntl(number, F_GETFD) >= 0)
+            continue;
+        const int plug = ::open("/", O_PATH | O_CLOEXEC);
+        if (plug >= lowest_own_number)
+            ::close(plug);
+        else if (plug >= 0)
+            held_[plug] = true;
+    }
+}
+
+StandardNumbersHeld::~StandardNumbersHeld() {
+    const int code = errno;
+    const NoCancel no_cancel;
+    for (int number = 0; number < lowest_own_number; ++number) {
+        // The program may have put a file of its own there meanwhile.
+        if (held_[number] && (::fcntl(number, F_GETFL) & O_PATH) != 0)
+            ::close(number);
+    }
+    errno = code;
+}
+
+FileDescriptor::FileDescriptor(int fd, const std::string& name) : fd_(lifted(fd)) {
+    if (fd_ < 0)
         fail_errno("cannot open {}", name);
     name_ = name;
 }
@@ -26,12 +73,14 @@ FileDescriptor& FileDescriptor::operator=(FileDescriptor&& other) noexcept {
 }
 
 FileDescriptor FileDescriptor::open(const std::string& path, int flags, mode_t mode) {
-    return {::open(path.c_str(), flags | O_CLOEXEC, mode), path};
+    return {open_out_of_reach(path.c_str(), flags, mode), path};
 }
 
 void FileDescriptor::close() noexcept {
-    if (fd_ >= 0)
-        ::close(std::exchange(fd_, -1));
+    if (fd_ < 0)
+        return;
+    const NoCancel no_cancel;
+    ::close(std::exchange(fd_, -1));
 }
 
 FileDescriptor FileDescriptor::duplicate() const {
@@ -39,7 +88,7 @@ FileDescriptor FileDescriptor::duplicate() const {
 }
 
 FileDescriptor FileDescriptor::reopen(int flags) const {
-    return {::open(own_path().c_str(), flags | O_CLOEXEC), name_};
+    return {open_out_of_reach(own_path().c_str(), flags, 0), name_};
 }
 
 std::string FileDescriptor::own_path() const {
@@ -117,7 +166,7 @@ Ends make_socket_pair(int type, const std::string& name) {
 }
 
 FileDescriptor duplicate_of(int number, const std::string& name) {
-    return {::fcntl(number, F_DUPFD_CLOEXEC, 0), name};
+    return {::fcntl(number, F_DUPFD_CLOEXEC, lowest_own_number), name};
 }
 
 }  // namespace pecos

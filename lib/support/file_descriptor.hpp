@@ -12,11 +12,24 @@
 
 namespace pecos {
 
-/// Owns a descriptor, and knows a name for it to use in errors.
+/// While it lives, those of the numbers 0, 1 and 2 that are closed cannot be given out, and still
+/// act as closed. Otherwise another thread's printf() could reach a file as it is being opened.
+class StandardNumbersHeld {
+public:
+    StandardNumbersHeld();
+    StandardNumbersHeld(const StandardNumbersHeld&) = delete;
+    ~StandardNumbersHeld();
+
+private:
+    std::array<bool, 3> held_{};
+};
+
+/// Owns a descriptor, and knows a name for it to use in errors. Its number is never 0, 1 or 2,
+/// which a program that has closed them may still write to.
 class FileDescriptor {
 public:
     FileDescriptor() = default;
-    /// Adopts the result of a system call; a negative one throws for errno.
+    /// Adopts the result of a system call; a negative one throws for errno. The number may change.
     FileDescriptor(int fd, const std::string& name);
     FileDescriptor(FileDescriptor&& other) noexcept
         : fd_(std::exchange(other.fd_, -1)), name_(std::move(other.name_)) {}

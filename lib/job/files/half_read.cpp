@@ -18,8 +18,8 @@ bool has_more_in_a_shifting_order(const FileDescriptor& place, std::uint64_t pos
         return true;
     const FileDescriptor folder(opened, place.name());
     dirent64 entry{};
-    return ::lseek(opened, static_cast<off_t>(position), SEEK_SET) < 0 ||
-           ::getdents64(opened, &entry, sizeof entry) != 0;
+    return ::lseek(folder.get(), static_cast<off_t>(position), SEEK_SET) < 0 ||
+           ::getdents64(folder.get(), &entry, sizeof entry) != 0;
 }
 
 }  // namespace

@@ -104,7 +104,7 @@ private:
                               std::uint32_t gap) {
     Writers timed(timed_region, seed, epoch, gap);
     Writers owned(owned_region, seed, epoch, gap);
-    const FileDescriptor output(STDOUT_FILENO, "the output");
+    const FileDescriptor output = duplicate_of(STDOUT_FILENO, "the output");
     for (unsigned round = 1;; ++round) {
         output.write_all(timed.sample(round % 40 == 0).line() + owned.sample(false).line());
         std::this_thread::sleep_for(std::chrono::milliseconds(2));
