@@ -49,6 +49,8 @@ Json describe_pool(const pool::Pool& pool) {
         warnings.push_back(
             fmt::format("the device has bad blocks ({}); their chunks are not given out",
                         health.bad_blocks.size()));
+    if (health.bad_blocks_are_hidden)
+        warnings.push_back("only root can list the device's bad blocks, so none is avoided");
     return {
         {"path", pool.name()},
         {"uuid", pool.uuid()},

@@ -23,6 +23,8 @@ void forget_cached_pages(const FileDescriptor& file) {
     errno = code;
 }
 
+}  // namespace
+
 std::uint64_t room_for_file(const FileDescriptor& file) {
     std::uint64_t room = UINT64_MAX;
     if (struct statvfs disk{}; ::fstatvfs(file.get(), &disk) == 0 && disk.f_blocks != 0)
@@ -31,8 +33,6 @@ std::uint64_t room_for_file(const FileDescriptor& file) {
     return ::getrlimit(RLIMIT_FSIZE, &limit) == 0 ? std::min<std::uint64_t>(room, limit.rlim_cur)
                                                   : room;
 }
-
-}  // namespace
 
 void allocate_file(const FileDescriptor& file, std::uint64_t size) {
     const struct stat before = file.status();

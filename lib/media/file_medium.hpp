@@ -40,6 +40,9 @@ private:
 /// Durability::none on tmpfs and ramfs, Durability::disk elsewhere.
 Durability durability_of_file(const FileDescriptor& file);
 
+/// The size that the disk and the file size limit allow it now.
+std::uint64_t room_for_file(const FileDescriptor& file);
+
 /// Sets the size and allocates every block, so that a full disk shows now and not in the middle of
 /// an epoch. If it throws, the size is as before.
 void allocate_file(const FileDescriptor& file, std::uint64_t size);

@@ -32,18 +32,24 @@ void check_pmem2(int result, const char* action, const FileDescriptor& file) {
                                     : "it is neither a regular file nor device DAX");
 }
 
+/// libpmem2 places a device's bad blocks by physical addresses, which sysfs shows only to root.
+bool lacks_privilege(int result) {
+    return result == PMEM2_E_CANNOT_READ_BOUNDS || result == -EACCES || result == -EPERM;
+}
+
 Health read_health(pmem2_source* source, const FileDescriptor& file) {
     Health health;
     std::uint64_t count = 0;
     const int counted = pmem2_source_device_usc(source, &count);
     if (counted == 0)
         health.unsafe_shutdowns = count;
-    else if (counted != PMEM2_E_NOSUPP)
+    else if (counted != PMEM2_E_NOSUPP && !lacks_privilege(counted))
         check_pmem2(counted, "read the unsafe-shutdown count of", file);
 
     Pmem2Object<pmem2_badblock_context, pmem2_badblock_context_delete> context;
     const int listed = pmem2_badblock_context_new(&context.pointer, source);
-    if (listed == PMEM2_E_NOSUPP)
+    health.bad_blocks_are_hidden = lacks_privilege(listed);
+    if (listed == PMEM2_E_NOSUPP || health.bad_blocks_are_hidden)
         return health;
     check_pmem2(listed, "list the bad blocks of", file);
     for (pmem2_badblock block{}; pmem2_badblock_next(context.pointer, &block) == 0;)
@@ -60,6 +66,10 @@ void MappedMedium::Unmap::operator()(pmem2_map* map) const {
 MappedMedium::MappedMedium(FileDescriptor file, bool growable)
     : file_(std::move(file)), growable_(growable) {
     map_file();
+}
+
+std::uint64_t MappedMedium::largest_size() const {
+    return growable_ ? std::max(size(), room_for_file(file_)) : size();
 }
 
 void MappedMedium::grow(std::uint64_t size) {

@@ -28,6 +28,7 @@ public:
     [[nodiscard]] Durability durability() const override { return durability_; }
     [[nodiscard]] Health health() const override { return health_; }
     [[nodiscard]] bool can_grow() const override { return growable_; }
+    [[nodiscard]] std::uint64_t largest_size() const override;
     void grow(std::uint64_t size) override;
 
     void load(std::uint64_t offset, std::span<std::byte> bytes) override;

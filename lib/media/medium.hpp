@@ -26,6 +26,8 @@ struct Health {
     std::vector<ByteRange> bad_blocks;
     /// How often the device has lost power without emptying its own buffers.
     std::optional<std::uint64_t> unsafe_shutdowns;
+    /// The list of bad blocks takes a privilege that this process lacks.
+    bool bad_blocks_are_hidden = false;
 };
 
 /// Where bytes become durable, by the rules of x86:

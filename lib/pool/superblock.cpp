@@ -73,6 +73,11 @@ Superblock::Superblock(pecos_medium& host, std::vector<std::string>& notes)
     host.check(0);
     const std::string name = host.medium.name();
     const auto& [first, second] = pages_;
+    if (host.medium.size() == 0)
+        fail(ErrorKind::damaged,
+             "{} is empty, so any pool that it held is truncated; restore it from a backup, or "
+             "remove it to start afresh",
+             name);
     if (!first.has_magic && !second.has_magic)
         fail(ErrorKind::invalid, "{} is not a pecos pool{}", name,
              host.last_read_error.empty() || host.medium.size() < PECOS_DIRECTORY_OFFSET

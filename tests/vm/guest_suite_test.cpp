@@ -42,6 +42,18 @@ TEST_P(GuestSuite, TheLibraryWorksOnBothEngines) {
     EXPECT_EQ(vm.kernel_warnings(), "");
 }
 
+TEST(OrdinaryUser, UsesADaxDeviceThatIsTheirsAndIsToldWhatIsHidden) {
+    vm::Vm vm;
+    vm.boot();
+    vm.check("chown alice /dev/dax0.0");
+    EXPECT_THAT(vm.check("su alice -c 'pecos pool create /dev/dax0.0'"),
+                HasSubstr("only root can list the device's bad blocks"));
+    EXPECT_THAT(vm.check("su alice -c 'PECOS_TEST_POOL=/dev/dax0.0 library-test "
+                         "--gtest_filter=*ContainersSurviveAKill*'"),
+                HasSubstr("[  PASSED  ] 1 test"));
+    EXPECT_THAT(vm.check("pecos pool check /dev/dax0.0"), ::testing::Not(HasSubstr("only root")));
+}
+
 INSTANTIATE_TEST_SUITE_P(Kernels, GuestSuite, ::testing::ValuesIn(vm::kernels));
 
 TEST(Numa, TheDaemonRunsOnTheNodeNearestToAPoolWithoutCpus) {
