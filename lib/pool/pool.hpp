@@ -87,6 +87,8 @@ public:
     [[nodiscard]] const ChunkTable& table() const { return table_; }
     /// How far it may grow, disk space aside.
     [[nodiscard]] std::uint32_t most_chunks() const;
+    /// How many more chunks regions could take, as far as is known now.
+    [[nodiscard]] std::uint64_t room() const;
     /// Damage that cost nothing, as found on opening.
     [[nodiscard]] const std::vector<std::string>& notes() const { return notes_; }
     /// Whether the last one to open it for writing never closed it.

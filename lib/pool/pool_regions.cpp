@@ -137,14 +137,16 @@ std::uint32_t Pool::chunks_needed(const RegionSpec& spec) const {
     return pecos_home_chunks(chunk_shift(), spec.size) + 1;
 }
 
-void Pool::check_room(std::uint32_t chunks, const std::string& region) const {
+std::uint64_t Pool::room() const {
     const std::uint32_t group = pecos_group_chunks(chunk_shift());
     const std::uint32_t most =
         std::min<std::uint64_t>(most_chunks(), medium().largest_size() / chunk_size());
     const std::uint32_t new_tables = (most - 1) / group - (table_.size() - 1) / group;
-    const std::uint64_t room =
-        table_.available() + directory_.orphans.size() + (most - table_.size() - new_tables);
-    if (chunks > room)
+    return table_.available() + directory_.orphans.size() + (most - table_.size() - new_tables);
+}
+
+void Pool::check_room(std::uint32_t chunks, const std::string& region) const {
+    if (const std::uint64_t room = this->room(); chunks > room)
         fail(ErrorKind::no_space,
              "{} is too full for region {}: that needs {}, and there is room for {}", name(),
              quote(region), format_size(chunks * chunk_size()), format_size(room * chunk_size()));

@@ -1,11 +1,13 @@
 // SPDX-License-Identifier: MIT
 #include "region/address_range.hpp"
 
-#include <dlfcn.h>
 #include <sys/mman.h>
+#include <cstdlib>
 #include <random>
 
+#include "region/sanitizers.hpp"
 #include "support/fail.hpp"
+#include "support/text.hpp"
 #include "support/units.hpp"
 
 namespace pecos::region {
@@ -24,12 +26,21 @@ bool reserve_addresses(std::uintptr_t address, std::uint64_t size) {
 }
 
 /// Linux puts programs above 0x5555'0000'0000 and libraries near the top, and AddressSanitizer
-/// keeps its shadow below 0x1001'0000'0000. ThreadSanitizer leaves only a little, just under the
-/// program.
+/// keeps its shadow below 0x1001'0000'0000.
+constexpr std::pair<std::uintptr_t, std::uintptr_t> roomy_addresses{0x3000'0000'0000,
+                                                                    0x4f00'0000'0000};
+/// All that ThreadSanitizer leaves too. In so little, regions would too often collide or be unable
+/// to grow, so it is not the default.
+constexpr std::pair<std::uintptr_t, std::uintptr_t> sanitizer_addresses{0x5500'0000'0000,
+                                                                        0x5540'0000'0000};
+
 std::pair<std::uintptr_t, std::uintptr_t> quiet_addresses() {
-    if (::dlsym(RTLD_DEFAULT, "__tsan_init") != nullptr)
-        return {0x5500'0000'0000, 0x5540'0000'0000};
-    return {0x3000'0000'0000, 0x4f00'0000'0000};
+    const char* variable = std::getenv("PECOS_ADDRESSES");
+    const std::string chosen = lower_case(variable == nullptr ? "" : variable);
+    if (!chosen.empty() && chosen != "sanitizer")
+        fail(ErrorKind::invalid, "PECOS_ADDRESSES is {}, and may only be \"sanitizer\"",
+             quote(chosen));
+    return sanitizers::watches_threads() || !chosen.empty() ? sanitizer_addresses : roomy_addresses;
 }
 
 }  // namespace
@@ -51,6 +62,22 @@ std::optional<AddressRange> AddressRange::reserve_at(std::uintptr_t address, std
     if (!range.extend(size))
         return std::nullopt;
     return range;
+}
+
+AddressRange AddressRange::reserve_again(std::uintptr_t address, std::uint64_t size,
+                                         const std::string& region) {
+    if (sanitizers::watches_threads() && address < sanitizer_addresses.first)
+        fail(ErrorKind::unsupported,
+             "region {} must be mapped at {:#x}, which ThreadSanitizer keeps for itself; it can "
+             "open a region that was first opened under it, or with PECOS_ADDRESSES=sanitizer",
+             quote(region), address);
+    auto range = reserve_at(address, size);
+    if (!range)
+        fail(ErrorKind::busy,
+             "region {} must be mapped at {:#x}, and this process uses those addresses; a region "
+             "and its imported copy cannot be open in one process",
+             quote(region), address);
+    return std::move(*range);
 }
 
 AddressRange AddressRange::reserve_lasting(std::uint64_t size) {

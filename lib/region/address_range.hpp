@@ -4,6 +4,7 @@
 #include <cstddef>
 #include <cstdint>
 #include <optional>
+#include <string>
 #include <utility>
 
 namespace pecos::region {
@@ -19,6 +20,9 @@ public:
 
     /// Inaccessible until something is mapped over it. Nothing if any of it is taken.
     static std::optional<AddressRange> reserve_at(std::uintptr_t address, std::uint64_t size);
+    /// The same for the addresses that `region` was once given. Throws why it cannot have them.
+    static AddressRange reserve_again(std::uintptr_t address, std::uint64_t size,
+                                      const std::string& region);
     /// At a random address that other processes are unlikely to use, now or after a rebuild.
     static AddressRange reserve_lasting(std::uint64_t size);
     /// Zeroed memory anywhere, which costs only what is touched.

@@ -6,6 +6,7 @@
 #include "pool/pool_file.hpp"
 #include "region/open_region.hpp"
 #include "support/fail.hpp"
+#include "support/no_cancel.hpp"
 #include "support/units.hpp"
 
 namespace pecos {
@@ -14,8 +15,9 @@ using region::OpenRegion;
 
 namespace {
 
-[[gnu::cold, gnu::noinline]] void fail_by_exception(OpenRegion& region) {
-    region.fail(Error(ErrorKind::failed, "an exception ended a section"));
+[[gnu::cold, gnu::noinline]] void fail_by_unwinding(OpenRegion& region, bool thread_is_ending) {
+    region.fail(Error(ErrorKind::failed, thread_is_ending ? "a thread ended inside a section"
+                                                          : "an exception ended a section"));
 }
 
 }  // namespace
@@ -24,12 +26,12 @@ Section::Section(OpenRegion& region)
     : region_(region),
       slot_(region.gate().enter()),
       outer_(std::exchange(OpenRegion::innermost, &region)),
-      exceptions_(*slot_.uncaught_exceptions) {}
+      unwinding_(slot_.unwinding.level()) {}
 
 Section::~Section() {
     // Before leaving, or a cut could take the half that was done.
-    if (*slot_.uncaught_exceptions > exceptions_) [[unlikely]]
-        fail_by_exception(region_);
+    if (slot_.unwinding.level() > unwinding_) [[unlikely]]
+        fail_by_unwinding(region_, slot_.unwinding.thread_is_ending());
     OpenRegion::innermost = outer_;
     region_.gate().leave(slot_);
 }
@@ -54,6 +56,7 @@ Region::~Region() {
 void Region::close() {
     if (!open_)
         return;
+    const NoCancel no_cancel;
     // A child has none of the region's threads, and an open section still refers to the region.
     if (open_->gate().is_forked() || open_->gate().is_inside()) {
         OpenRegion* abandoned = open_.release();
@@ -93,6 +96,8 @@ Section Region::section() {
 
 Epoch Region::sync() {
     state().require_outside_section("sync()");
+    // Here and not later, where a cut would be half done.
+    ::pthread_testcancel();
     return open_->checkpointer().sync();
 }
 
@@ -158,12 +163,14 @@ Statistics Region::statistics() const {
 }
 
 Pool Pool::open(const std::string& path) {
+    const NoCancel no_cancel;
     return Pool(region::Store::open(path));
 }
 
 Pool Pool::open_or_create(const std::string& path, std::uint64_t size) {
+    const NoCancel no_cancel;
     std::error_code unknown;
-    if (!std::filesystem::exists(path, unknown) || std::filesystem::file_size(path, unknown) == 0) {
+    if (!std::filesystem::exists(path, unknown)) {
         try {
             pool::create_pool(path, {.size = std::max(size, std::uint64_t{pool::Pool::fewest_chunks}
                                                                 << PECOS_CHUNK_SHIFT)});
@@ -177,6 +184,7 @@ Pool Pool::open_or_create(const std::string& path, std::uint64_t size) {
 }
 
 Pool Pool::open_default() {
+    const NoCancel no_cancel;
     const control::OneStatus one_status;
     const std::string path = control::default_pool_path();
     std::error_code reported_by_opening;
@@ -187,6 +195,7 @@ Pool Pool::open_default() {
 }
 
 Region Pool::region(const std::string& name, std::uint64_t size, const RegionOptions& options) {
+    const NoCancel no_cancel;
     pool::RegionSpec spec{.name = name, .size = size};
     spec.epoch = options.epoch.value_or(spec.epoch);
     pool::check_timing(spec.epoch, 0);
@@ -200,10 +209,12 @@ Region Pool::open_region(const std::string& name, const RegionOptions& options) 
 }
 
 bool Pool::has_region(const std::string& name) const {
+    const NoCancel no_cancel;
     return store_->has_region(name);
 }
 
 void Pool::remove_region(const std::string& name) {
+    const NoCancel no_cancel;
     store_->remove_region(name);
 }
 
@@ -213,30 +224,6 @@ Engine Pool::engine() const {
 
 bool Pool::is_durable() const {
     return store_->is_durable();
-}
-
-void* detail::allocate(std::size_t size, std::size_t alignment, const void* allocator) {
-    OpenRegion* region = region::region_containing(allocator);
-    if (region == nullptr)
-        region =
-            OpenRegion::innermost != nullptr ? OpenRegion::innermost : region::only_open_region();
-    if (region == nullptr)
-        fail(ErrorKind::invalid,
-             "a pecos container outside a region can allocate only inside a section, or while "
-             "exactly one region is open");
-    return region->allocate(size, alignment);
-}
-
-void detail::deallocate(void* memory) noexcept {
-    // With none, it is a temporary that has outlived its region.
-    OpenRegion* region = region::region_containing(memory);
-    try {
-        if (region != nullptr && !region->deallocate(memory))
-            region->fail(
-                Error(ErrorKind::damaged, "a container freed what was not an allocated block"));
-    } catch (const std::exception&) {
-        // The region has failed, and so its heap no longer matters.
-    }
 }
 
 }  // namespace pecos

@@ -16,7 +16,9 @@
 #include "region/hot_spans.hpp"
 #include "region/locked_pool.hpp"
 #include "region/log_pin.hpp"
+#include "region/log_room.hpp"
 #include "region/notifier.hpp"
+#include "region/sanitizers.hpp"
 #include "region/tracker.hpp"
 #include "support/fail.hpp"
 
@@ -33,8 +35,8 @@ void copy_pages(std::span<Page> pages, std::byte* buffer) {
     const auto copy = [&] {
         for (std::size_t first = 0; (first = next.fetch_add(batch)) < pages.size();) {
             for (std::size_t i = first; i < std::min(first + batch, pages.size()); ++i)
-                pages[i].bytes = static_cast<std::byte*>(
-                    std::memcpy(buffer + i * PECOS_PAGE_SIZE, pages[i].bytes, PECOS_PAGE_SIZE));
+                pages[i].bytes = sanitizers::copy_unseen(buffer + i * PECOS_PAGE_SIZE,
+                                                         pages[i].bytes, PECOS_PAGE_SIZE);
         }
     };
 
@@ -63,7 +65,9 @@ public:
           size_(region_.descriptor.size),
           // Device DAX has no private mappings.
           preload_(options.preload || S_ISCHR(locked.file.status().st_mode)),
-          buffer_pages_(options.buffer_limit / PECOS_PAGE_SIZE) {
+          // A sanitizer would see the pages that go to the pool without a copy.
+          buffer_pages_((sanitizers::is_any_present() ? UINT64_MAX : options.buffer_limit) /
+                        PECOS_PAGE_SIZE) {
         locked.open_regions.insert(slot);
     }
 
@@ -112,11 +116,34 @@ public:
         size_ = size;
     }
 
-    bool capture(bool even_if_empty) override {
-        find_written_pages();
-        if (pages_.empty() && !even_if_empty)
-            return false;
+    std::uint64_t largest_loggable_size() override {
+        const std::lock_guard lock(locked_.mutex);
+        LogRoom room(locked_.pool.room(), region_.home.size());
+        for (const auto& [slot, region] : locked_.pool.regions())
+            room.count_region(region.home.size(), region.log.size());
+        return room.largest_size();
+    }
 
+    std::vector<media::ByteRange> find_writes() override {
+        std::vector<media::ByteRange> written;
+        const std::uint64_t size = size_;
+        for (std::uint64_t from = 0, to = 0; from < size; from = to) {
+            const bool hot = hot_spans_.is_hot(from);
+            while (to < size && hot_spans_.is_hot(to) == hot)
+                to = std::min(to + HotSpans::span_size, size);
+            const auto runs =
+                hot ? std::vector{media::ByteRange{from, to - from}} : tracker_->collect(from, to);
+            written.insert(written.end(), runs.begin(), runs.end());
+        }
+        pages_.clear();
+        for (const media::ByteRange& run : written) {
+            for (std::uint64_t at = run.offset; at < run.offset + run.length; at += PECOS_PAGE_SIZE)
+                pages_.push_back({at, base_ + at});
+        }
+        return written;
+    }
+
+    void capture() override {
         if (pages_.size() > buffer_pages_) {
             // What the buffer cannot take goes straight from the working copy, while sections wait.
             const std::lock_guard lock(locked_.mutex);
@@ -124,7 +151,6 @@ public:
             pages_.resize(buffer_pages_);
         }
         copy_aside();
-        return true;
     }
 
     void persist() override {
@@ -166,22 +192,6 @@ private:
                 read_home(locked_.pool, region_, 0, {base_, to});
         }
         tracker_->extend(to);
-    }
-
-    void find_written_pages() {
-        pages_.clear();
-        const std::uint64_t size = size_;
-        for (std::uint64_t from = 0, to = 0; from < size; from = to) {
-            const bool hot = hot_spans_.is_hot(from);
-            while (to < size && hot_spans_.is_hot(to) == hot)
-                to = std::min(to + HotSpans::span_size, size);
-            for (const media::ByteRange& run : hot ? std::vector{media::ByteRange{from, to - from}}
-                                                   : tracker_->collect(from, to)) {
-                for (std::uint64_t at = run.offset; at < run.offset + run.length;
-                     at += PECOS_PAGE_SIZE)
-                    pages_.push_back({at, base_ + at});
-            }
-        }
     }
 
     void write_out(std::span<const Page> pages) {

@@ -59,8 +59,9 @@ int errno_for(pecos::ErrorKind kind) {
     }
 }
 
+/// Not noexcept, so that a thread can be cancelled while it waits.
 template <typename Result, typename Call>
-Result or_else(Result on_failure, const Call& call) noexcept {
+Result or_else(Result on_failure, const Call& call) {
     try {
         return call();
     } catch (const pecos::Error& error) {
@@ -74,7 +75,7 @@ Result or_else(Result on_failure, const Call& call) noexcept {
 }
 
 template <typename Call>
-int status_of_call(const Call& call) noexcept {
+int status_of_call(const Call& call) {
     return or_else(-1, [&] {
         call();
         return 0;

@@ -6,6 +6,7 @@
 #include <array>
 
 #include "support/fail.hpp"
+#include "support/no_cancel.hpp"
 
 namespace pecos::region {
 namespace {
@@ -30,11 +31,12 @@ std::unique_ptr<StopHold> listen_for_stops() {
 }  // namespace
 
 Checkpointer::Checkpointer(Engine& engine, SectionGate& gate, Notifier& notifier,
-                           std::chrono::nanoseconds epoch_length)
+                           std::chrono::nanoseconds epoch_length, Inspect inspect)
     : engine_(engine),
       gate_(gate),
       notifier_(notifier),
       epoch_length_(epoch_length),
+      inspect_(std::move(inspect)),
       executing_(notifier.persisted() + 1),
       stop_signal_(::eventfd(0, EFD_CLOEXEC), "an eventfd"),
       stop_hold_(listen_for_stops()),
@@ -55,9 +57,13 @@ Epoch Checkpointer::observe_epoch() {
 }
 
 bool Checkpointer::capture() {
-    const bool captured = engine_.capture(observed_ >= executing_);
-    executing_ += captured;
-    return captured;
+    const std::vector<media::ByteRange> written = engine_.find_writes();
+    if (written.empty() && observed_ < executing_)
+        return false;
+    inspect_(written);
+    engine_.capture();
+    ++executing_;
+    return true;
 }
 
 void Checkpointer::persist() {
@@ -132,6 +138,7 @@ void Checkpointer::take_last_cut() {
 }
 
 Epoch Checkpointer::sync() {
+    const NoCancel no_cancel;
     gate_.throw_if_failed();
     const Epoch wanted = executing_;
     for (std::chrono::nanoseconds patience = first_patience; !try_checkpoint(wanted, patience);

@@ -12,8 +12,11 @@ namespace pecos::region {
 /// each epoch.
 class Checkpointer {
 public:
+    /// Sees what an epoch wrote, while no section is open. If it throws, the region fails.
+    using Inspect = std::function<void(std::span<const media::ByteRange> written)>;
+
     Checkpointer(Engine& engine, SectionGate& gate, Notifier& notifier,
-                 std::chrono::nanoseconds epoch_length);
+                 std::chrono::nanoseconds epoch_length, Inspect inspect);
     Checkpointer(const Checkpointer&) = delete;
     ~Checkpointer();
 
@@ -47,6 +50,7 @@ private:
     SectionGate& gate_;
     Notifier& notifier_;
     const std::chrono::nanoseconds epoch_length_;
+    const Inspect inspect_;
     std::atomic<Epoch> executing_;
     std::atomic<Epoch> observed_ = 0;
     /// Taken first, so that a stream of sync() calls cannot starve the last cut.

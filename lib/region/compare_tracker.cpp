@@ -3,9 +3,9 @@
 // write into the region.
 #include <fcntl.h>
 #include <sys/mman.h>
-#include <cstring>
 
 #include "kmod/uapi/pecos_format.h"
+#include "pool/changed_lines.hpp"
 #include "region/address_range.hpp"
 #include "region/tracker.hpp"
 #include "support/file_descriptor.hpp"
@@ -50,7 +50,7 @@ public:
         std::vector<media::ByteRange> idle;
         std::uint64_t idle_pages = 0;
         for_each_private_page(from, to, [&](std::uint64_t offset) {
-            const bool same = std::memcmp(base_ + offset, home_ + offset, PECOS_PAGE_SIZE) == 0;
+            const bool same = compare_(base_ + offset, home_ + offset) == 0;
             add_page(same ? idle : written, offset);
             idle_pages += same;
         });
@@ -86,6 +86,8 @@ private:
     std::byte* base_;
     bool maps_home_;
     MapHome map_home_;
+    /// Not memcmp(), which a sanitizer would take for the program's own.
+    pool::ComparePages compare_ = pool::page_comparers().front();
     FileDescriptor pagemap_;
     AddressRange home_view_;
     const std::byte* home_ = nullptr;

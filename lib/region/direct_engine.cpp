@@ -17,11 +17,11 @@ namespace {
 
 class DirectEngine final : public Engine {
 public:
-    DirectEngine(const std::string& name, std::function<void(std::uint64_t)> grow)
+    DirectEngine(const std::string& name, DaemonCalls daemon)
         : owner_(name),
           owner_in_child_(owner_.file()),
           bystander_(name, O_RDONLY),
-          grow_(std::move(grow)) {
+          daemon_(std::move(daemon)) {
         owner_.own_cuts();
         owner_.sync();
         opened_ = owner_.status();
@@ -50,19 +50,23 @@ public:
     }
 
     void grow(std::uint64_t size) override {
-        grow_(size);
+        daemon_.grow(size);
         if (base_ != nullptr)
             map_part(size_, size);
         size_ = size;
     }
 
-    bool capture(bool even_if_empty) override {
+    std::uint64_t largest_loggable_size() override { return daemon_.largest_loggable_size(); }
+
+    /// The module does not tell which pages were written.
+    std::vector<media::ByteRange> find_writes() override {
         const pecos_status status = owner_.status();
-        if (status.written_epoch != status.executing_epoch && !even_if_empty && status.error == 0)
-            return false;
-        owner_.cut();
-        return true;
+        if (status.written_epoch != status.executing_epoch && status.error == 0)
+            return {};
+        return {{0, size_}};
     }
+
+    void capture() override { owner_.cut(); }
 
     /// The owner's own fsync would cut again, in the middle of a section.
     void persist() override {
@@ -79,7 +83,7 @@ private:
     Device owner_;
     CloseOnFork owner_in_child_;
     Device bystander_;
-    std::function<void(std::uint64_t)> grow_;
+    DaemonCalls daemon_;
     pecos_status opened_{};
     std::atomic<std::uint64_t> size_ = 0;
     std::byte* base_ = nullptr;
@@ -87,10 +91,9 @@ private:
 
 }  // namespace
 
-std::unique_ptr<Engine> open_direct_engine(const std::string& name,
-                                           std::function<void(std::uint64_t)> grow) {
+std::unique_ptr<Engine> open_direct_engine(const std::string& name, DaemonCalls daemon) {
     try {
-        return std::make_unique<DirectEngine>(name, std::move(grow));
+        return std::make_unique<DirectEngine>(name, std::move(daemon));
     } catch (const Error& error) {
         if (error.kind() == ErrorKind::busy)
             fail(ErrorKind::busy, "region {} is in use: a program has it open for writing",

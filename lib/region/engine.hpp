@@ -4,6 +4,8 @@
 #include <pecos/pecos.hpp>
 #include <span>
 
+#include "media/medium.hpp"
+
 namespace pecos::region {
 
 /// How one open region's writes reach the pool. The caller keeps sections and cuts apart.
@@ -17,7 +19,7 @@ public:
     [[nodiscard]] virtual std::chrono::nanoseconds stored_epoch_length() const = 0;
     [[nodiscard]] virtual std::string_view tracking() const = 0;
     [[nodiscard]] virtual std::uint64_t bytes_logged() const = 0;
-    /// As of opening. Each capture() that returns true ends one more epoch.
+    /// As of opening. Each capture() ends one more epoch.
     [[nodiscard]] virtual Epoch first_persisted() const = 0;
 
     /// Before map().
@@ -26,10 +28,14 @@ public:
     virtual void map(std::byte* base) = 0;
     /// To a whole number of pages. Once mapped, inside a section and with the addresses reserved.
     virtual void grow(std::uint64_t size) = 0;
+    /// How far it can grow and still leave the pool room to log a change to all of any region.
+    [[nodiscard]] virtual std::uint64_t largest_loggable_size() = 0;
 
-    /// With no section open: ends the executing epoch, unless it is empty and `even_if_empty` is
-    /// not set.
-    virtual bool capture(bool even_if_empty) = 0;
+    /// With no section open: ranges that cover all that the executing epoch wrote. Unless there
+    /// are none, capture() must follow, or the region must fail.
+    virtual std::vector<media::ByteRange> find_writes() = 0;
+    /// Ends the executing epoch.
+    virtual void capture() = 0;
     /// While sections run: makes the captured epoch durable.
     virtual void persist() = 0;
 

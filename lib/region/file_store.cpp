@@ -7,6 +7,7 @@
 #include "region/locked_pool.hpp"
 #include "region/store.hpp"
 #include "support/fail.hpp"
+#include "support/no_cancel.hpp"
 #include "support/text.hpp"
 
 namespace pecos::region {
@@ -19,6 +20,7 @@ public:
     }
 
     ~FileStore() override {
+        const NoCancel no_cancel;
         try {
             if (::getpid() == opener_)
                 pool().close();
@@ -113,10 +115,23 @@ private:
     pid_t opener_ = ::getpid();
 };
 
+FileDescriptor lock_for_this_process(const std::string& path) {
+    FileDescriptor file = pool::open_unlocked(path, pool::Access::read_write);
+    pool::patiently([&] {
+        if (CloseOnFork::holds_same_file(file))
+            fail(ErrorKind::busy,
+                 "{} is in use: this program has it open already; share that Pool, or close it and "
+                 "its regions first",
+                 path);
+        pool::lock_pool(file, pool::PoolUser::sole_writer);
+    });
+    return file;
+}
+
 }  // namespace
 
 LockedPool::LockedPool(const std::string& path)
-    : lock(pool::patiently([&] { return pool::open_locked(path, pool::Access::read_write); })),
+    : lock(lock_for_this_process(path)),
       lock_in_child(lock),
       file(lock.reopen(O_RDWR)),
       medium(pool::fastest_medium_for(file)),

@@ -6,12 +6,13 @@
 
 #include <algorithm>
 #include <bit>
+#include <utility>
 
 namespace pecos::region {
 namespace {
 
 constexpr std::uint64_t tag_size = 8;
-constexpr std::uint64_t grain = 16;
+constexpr std::uint64_t grain = Heap::grain;
 constexpr std::uint64_t smallest_block = 32;
 constexpr std::uint64_t first_block = 4096 - tag_size;
 constexpr std::uint64_t largest_request = std::uint64_t{1} << 46;
@@ -92,15 +93,18 @@ std::uint64_t Heap::find_free_block(std::uint64_t size, bool search_own_bin) con
     return 0;
 }
 
+std::uint64_t Heap::take_free(std::uint64_t block) {
+    unlink(block);
+    word(block) &= ~is_free;
+    word(block + size_of(block)) &= ~follows_free;
+    return block;
+}
+
 std::uint64_t Heap::take_block(std::uint64_t size, std::uint64_t limit) {
     const bool fits_on_top = header_.top + size <= limit;
     const std::uint64_t block = find_free_block(size, !fits_on_top);
-    if (block != 0) {
-        unlink(block);
-        word(block) &= ~is_free;
-        word(block + size_of(block)) &= ~follows_free;
-        return block;
-    }
+    if (block != 0)
+        return take_free(block);
     if (!fits_on_top)
         return 0;
     word(header_.top) = size;
@@ -153,6 +157,49 @@ void* Heap::allocate(std::size_t size, std::size_t alignment, std::uint64_t limi
         release(split(block, wanted));
     header_.in_use += size_of(block);
     return base_ + block + tag_size;
+}
+
+/// Takes the free space that holds the range and can be split at its start; or else returns 0.
+std::uint64_t Heap::take_around(std::uint64_t start, std::uint64_t end, std::uint64_t limit) {
+    const auto splits = [&](std::uint64_t block) {
+        return block == start || block + smallest_block <= start;
+    };
+    if (splits(header_.top) && end <= limit) {
+        word(header_.top) = end - header_.top;
+        return std::exchange(header_.top, end);
+    }
+    for (std::size_t bin = bin_of(end - start); bin < heap_bins; ++bin) {
+        for (std::uint64_t block = header_.bins[bin]; block != 0; block = word(block + next_link)) {
+            if (splits(block) && end <= block + size_of(block))
+                return take_free(block);
+        }
+    }
+    return 0;
+}
+
+bool Heap::allocate_at(void* memory, std::size_t size, std::uint64_t limit) {
+    const std::uint64_t block = static_cast<std::byte*>(memory) - base_ - tag_size;
+    const std::uint64_t wanted = block_size_for(size);
+    const std::uint64_t around = take_around(block, block + wanted, limit);
+    if (around == 0)
+        return false;
+    if (around != block) {
+        split(around, block - around);
+        release(around);
+    }
+    if (size_of(block) - wanted >= smallest_block)
+        release(split(block, wanted));
+    header_.in_use += size_of(block);
+    return true;
+}
+
+void Heap::for_each_block(
+    const std::function<void(std::span<const std::byte>, bool is_free)>& visit) const {
+    for (std::uint64_t block = first_block; block < header_.top; block += size_of(block)) {
+        if (size_of(block) < smallest_block || size_of(block) > header_.top - block)
+            return;
+        visit({base_ + block + tag_size, size_of(block) - tag_size}, (word(block) & is_free) != 0);
+    }
 }
 
 bool Heap::deallocate(void* memory) {

@@ -4,6 +4,8 @@
 #include <array>
 #include <cstddef>
 #include <cstdint>
+#include <functional>
+#include <span>
 #include <string_view>
 
 namespace pecos::region {
@@ -39,6 +41,9 @@ static_assert(offsetof(HeapHeader, root_type) == 52 && offsetof(HeapHeader, top)
 /// logging of its own: the caller is inside a section, and lets in one thread at a time.
 class Heap {
 public:
+    /// All blocks are aligned to this.
+    static constexpr std::uint64_t grain = 16;
+
     explicit Heap(std::byte* base) : base_(base), header_(*reinterpret_cast<HeapHeader*>(base)) {}
 
     /// On a region of zeros.
@@ -47,10 +52,15 @@ public:
     [[nodiscard]] HeapHeader& header() const { return header_; }
     /// Null if it does not fit into a region of `limit` bytes.
     void* allocate(std::size_t size, std::size_t alignment, std::uint64_t limit);
+    /// False, with nothing changed, unless that place is free.
+    bool allocate_at(void* memory, std::size_t size, std::uint64_t limit);
     /// False, with nothing changed, for what is plainly no allocated block.
     bool deallocate(void* memory);
     /// A region of this size would certainly have room for the allocation.
     [[nodiscard]] std::uint64_t limit_for(std::size_t size, std::size_t alignment) const;
+    /// Each block without its tag, in ascending order. It stops at one that is damaged.
+    void for_each_block(
+        const std::function<void(std::span<const std::byte>, bool is_free)>& visit) const;
 
 private:
     [[nodiscard]] std::uint64_t& word(std::uint64_t offset) const {
@@ -59,6 +69,8 @@ private:
     [[nodiscard]] std::uint64_t size_of(std::uint64_t block) const;
     std::uint64_t take_block(std::uint64_t size, std::uint64_t limit);
     std::uint64_t find_free_block(std::uint64_t size, bool search_own_bin) const;
+    std::uint64_t take_around(std::uint64_t start, std::uint64_t end, std::uint64_t limit);
+    std::uint64_t take_free(std::uint64_t block);
     std::uint64_t split(std::uint64_t block, std::uint64_t size);
     void release(std::uint64_t block);
     void link(std::uint64_t block, std::uint64_t size);

@@ -5,7 +5,11 @@
 #include <algorithm>
 #include <bit>
 
+#include "region/guessed_blocks.hpp"
+#include "region/heap_full.hpp"
+#include "region/sanitizers.hpp"
 #include "support/fail.hpp"
+#include "support/no_cancel.hpp"
 #include "support/text.hpp"
 #include "support/units.hpp"
 
@@ -22,24 +26,38 @@ std::string readable_type(const std::string& type) {
 
 constinit thread_local OpenRegion* OpenRegion::innermost = nullptr;
 
+class OpenRegion::HeapLock {
+public:
+    explicit HeapLock(OpenRegion& region) : lock_(region.heap_lock_) {
+        // Nearly every hold is a few nanoseconds, but one that grows the region is long.
+        for (unsigned spins = 0; lock_.test_and_set(std::memory_order_acquire); ++spins) {
+            if (spins < 100) {
+                __builtin_ia32_pause();
+            } else {
+                const NoCancel no_cancel;
+                std::this_thread::sleep_for(std::chrono::microseconds(20));
+            }
+        }
+        sanitizers::note_locked(&lock_);
+    }
+    HeapLock(const HeapLock&) = delete;
+    ~HeapLock() {
+        sanitizers::note_unlocking(&lock_);
+        lock_.clear(std::memory_order_release);
+    }
+
+private:
+    std::atomic_flag& lock_;
+};
+
 /// Inside a section, so that no cut sees half a change, and alone.
 class OpenRegion::HeapAccess {
 public:
-    explicit HeapAccess(OpenRegion& region) : entered_(region.gate_), lock_(region.heap_lock_) {
-        // Nearly every hold is a few nanoseconds, but one that grows the region is long.
-        for (unsigned spins = 0; lock_.test_and_set(std::memory_order_acquire); ++spins) {
-            if (spins < 100)
-                __builtin_ia32_pause();
-            else
-                std::this_thread::sleep_for(std::chrono::microseconds(20));
-        }
-    }
-    HeapAccess(const HeapAccess&) = delete;
-    ~HeapAccess() { lock_.clear(std::memory_order_release); }
+    explicit HeapAccess(OpenRegion& region) : entered_(region.gate_), lock_(region) {}
 
 private:
     Entered entered_;
-    std::atomic_flag& lock_;
+    HeapLock lock_;
 };
 
 OpenRegion::OpenRegion(std::shared_ptr<Store> store, const std::string& name, std::uint64_t size,
@@ -56,17 +74,30 @@ OpenRegion::OpenRegion(std::shared_ptr<Store> store, const std::string& name, st
       notifier_(engine_->first_persisted()) {
     if (options.history)
         store_->set_history(name, {options.history->epochs, options.history->age});
-    if (is_new_) {
-        const Entered entered(gate_);
-        heap_.create();
+    {
+        const HeapAccess access(*this);
+        if (is_new_)
+            heap_.create();
+        temporaries_.take_back(heap_, size_, notifier_.persisted() + 1, name_);
     }
     checkpointer_.emplace(*engine_, gate_, notifier_,
-                          options.epoch.value_or(engine_->stored_epoch_length()));
+                          options.epoch.value_or(engine_->stored_epoch_length()),
+                          [this](auto written) { inspect(written); });
 }
 
 OpenRegion::~OpenRegion() {
     // Callbacks may still use the region.
     notifier_.finish();
+    checkpointer_.reset();
+    guessed_blocks::forget_gate(gate_.id());
+    if (gate_.has_failed()) {
+        const HeapLock lock(*this);
+        temporaries_.leave_behind(heap_, notifier_.persisted());
+    }
+}
+
+void OpenRegion::inspect(std::span<const media::ByteRange> written) {
+    guessed_blocks::refuse_in(gate_.id(), addresses_.base(), heap_.header().top, written);
 }
 
 AddressRange OpenRegion::place_mapping(std::uint64_t size) {
@@ -90,15 +121,9 @@ AddressRange OpenRegion::place_mapping(std::uint64_t size) {
     if (whole_pages(size) > engine_->size())
         engine_->grow(whole_pages(size));
     auto addresses = is_new_ ? AddressRange::reserve_lasting(engine_->size())
-                             : AddressRange::reserve_at(header.base, engine_->size());
-    if (!addresses)
-        pecos::fail(ErrorKind::busy,
-                    "region {} must be mapped at {:#x}, and this process uses those addresses; a "
-                    "region and its "
-                    "imported copy cannot be open in one process",
-                    quote(name_), header.base);
-    engine_->map(addresses->base());
-    return std::move(*addresses);
+                             : AddressRange::reserve_again(header.base, engine_->size(), name_);
+    engine_->map(addresses.base());
+    return addresses;
 }
 
 void* OpenRegion::root(std::string_view type, std::size_t size, std::size_t alignment,
@@ -141,30 +166,66 @@ void* OpenRegion::root(std::string_view type, std::size_t size, std::size_t alig
     return root;
 }
 
-void* OpenRegion::allocate(std::size_t size, std::size_t alignment) {
-    if (!std::has_single_bit(alignment))
-        pecos::fail(ErrorKind::invalid, "an alignment of {} is not a power of two", alignment);
-    const HeapAccess access(*this);
-    if (void* memory = heap_.allocate(size, alignment, size_))
-        return memory;
-
+void OpenRegion::grow_for(std::size_t size, std::size_t alignment) {
+    const NoCancel no_cancel;
+    const auto refuse = [&](const std::string& advice) {
+        throw_heap_full(fmt::format(
+            "region {} is full: it has {}, with {} in use, and no room for {}; {}", quote(name_),
+            format_size(size_), format_size(heap_.header().in_use), format_size(size), advice));
+    };
     const std::uint64_t needed = whole_pages(heap_.limit_for(size, alignment));
     if (needed > max_size_)
-        pecos::fail(ErrorKind::no_space,
-                    "region {} is full: it has {}, with {} in use, and no room for {}; open it "
-                    "with a larger size or max_size",
-                    quote(name_), format_size(size_), format_size(heap_.header().in_use),
-                    format_size(size));
-    grow_locked(std::clamp(whole_pages(size_ + size_ / 2), needed,
-                           max_size_ - max_size_ % PECOS_PAGE_SIZE));
+        refuse("open it with a larger size or max_size");
+    const std::uint64_t most =
+        std::min(max_size_ - max_size_ % PECOS_PAGE_SIZE, engine_->largest_loggable_size());
+    if (needed > most)
+        refuse("the rest of its pool is kept for the log, so that it can still be emptied");
+    try {
+        grow_locked(std::clamp(whole_pages(size_ + size_ / 2), needed, most));
+    } catch (const Error& error) {
+        if (error.kind() != ErrorKind::no_space)
+            throw;
+        refuse(error.what());
+    }
+}
+
+void* OpenRegion::allocate_locked(std::size_t size, std::size_t alignment) {
+    if (!std::has_single_bit(alignment))
+        pecos::fail(ErrorKind::invalid, "an alignment of {} is not a power of two", alignment);
+    if (void* memory = heap_.allocate(size, alignment, size_))
+        return memory;
+    grow_for(size, alignment);
     return heap_.allocate(size, alignment, size_);
 }
 
-bool OpenRegion::deallocate(void* memory) {
-    if (memory == nullptr || gate_.has_failed())
-        return true;
+void* OpenRegion::allocate(std::size_t size, std::size_t alignment) {
     const HeapAccess access(*this);
-    return heap_.deallocate(memory);
+    return allocate_locked(size, alignment);
+}
+
+void* OpenRegion::allocate_temporary(std::size_t size, std::size_t alignment) {
+    const HeapAccess access(*this);
+    void* memory = allocate_locked(size, alignment);
+    temporaries_.add(memory, size, checkpointer_->executing(), notifier_.persisted());
+    for (const std::uint64_t other : gate_.others_entered())
+        guessed_blocks::add(memory, other);
+    return memory;
+}
+
+bool OpenRegion::deallocate(void* memory) {
+    guessed_blocks::forget_block(memory);
+    try {
+        if (!gate_.has_failed()) {
+            const HeapAccess access(*this);
+            temporaries_.remove(memory);
+            return memory == nullptr || heap_.deallocate(memory);
+        }
+    } catch (const Error&) {
+        // It has failed just now.
+    }
+    const HeapLock lock(*this);
+    temporaries_.remove(memory);
+    return true;
 }
 
 void OpenRegion::grow_locked(std::uint64_t size) {
@@ -181,6 +242,7 @@ void OpenRegion::grow_locked(std::uint64_t size) {
 }
 
 void OpenRegion::grow(std::uint64_t size) {
+    const NoCancel no_cancel;
     const HeapAccess access(*this);
     grow_locked(whole_pages(size));
 }
@@ -204,6 +266,7 @@ void OpenRegion::require_outside_section(const char* call) {
 void OpenRegion::fail(const Error& reason) noexcept {
     if (gate_.is_forked())
         return;
+    const NoCancel no_cancel;
     gate_.fail(reason);
     notifier_.announce_failure();
 }

@@ -6,6 +6,7 @@
 #include "region/heap.hpp"
 #include "region/registry.hpp"
 #include "region/store.hpp"
+#include "region/temporaries.hpp"
 
 namespace pecos::region {
 
@@ -30,6 +31,8 @@ public:
     void* root(std::string_view type, std::size_t size, std::size_t alignment,
                void (*construct)(void*));
     void* allocate(std::size_t size, std::size_t alignment);
+    /// For a container that lies outside the region.
+    void* allocate_temporary(std::size_t size, std::size_t alignment);
     /// False if `memory` is no block of this heap. Does nothing in a region that has failed.
     bool deallocate(void* memory);
     void grow(std::uint64_t size);
@@ -40,9 +43,13 @@ public:
     void fail(const Error& reason) noexcept;
 
 private:
+    class HeapLock;
     class HeapAccess;
 
     AddressRange place_mapping(std::uint64_t size);
+    void* allocate_locked(std::size_t size, std::size_t alignment);
+    void grow_for(std::size_t size, std::size_t alignment);
+    void inspect(std::span<const media::ByteRange> written);
     void grow_locked(std::uint64_t size);
 
     SectionGate gate_;
@@ -54,7 +61,8 @@ private:
     AddressRange addresses_;
     Heap heap_;
     std::atomic_flag heap_lock_;
-    std::uint64_t size_;  ///< under `heap_lock_`
+    std::uint64_t size_;       ///< under `heap_lock_`
+    Temporaries temporaries_;  ///< likewise
     std::recursive_mutex root_mutex_;
     Registration registration_;
     Notifier notifier_;

@@ -45,8 +45,12 @@ OutputGate::OutputGate(Region& region, int descriptor)
 
 void OutputGate::write(std::string_view bytes) {
     region_->gate().throw_if_failed();
+    // A reader that has gone is no reason to lose what the section did.
+    if (held_->failure != 0 && region::OpenRegion::innermost != nullptr)
+        return;
     held_->check();
-    if (held_->bytes >= 16 * MiB && !region_->gate().is_inside())
+    if (held_->bytes >= 16 * MiB && region::OpenRegion::innermost == nullptr &&
+        !region_->gate().is_inside())
         flush();
     held_->bytes += bytes.size();
     region_->notifier().call_when_persisted(

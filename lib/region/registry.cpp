@@ -4,6 +4,7 @@
 #include <fcntl.h>
 #include <pthread.h>
 #include <unistd.h>
+#include <algorithm>
 #include <array>
 #include <set>
 
@@ -98,6 +99,16 @@ OpenRegion* only_open_region() {
 CloseOnFork::CloseOnFork(const FileDescriptor& file) : descriptor_(file.get()) {
     const auto lock = lock_registry();
     unshared_descriptors().insert(descriptor_);
+}
+
+bool CloseOnFork::holds_same_file(const FileDescriptor& file) {
+    const struct stat wanted = file.status();
+    const auto lock = lock_registry();
+    return std::ranges::any_of(unshared_descriptors(), [&](int descriptor) {
+        struct stat held {};
+        return ::fstat(descriptor, &held) == 0 && held.st_dev == wanted.st_dev &&
+               held.st_ino == wanted.st_ino;
+    });
 }
 
 CloseOnFork::~CloseOnFork() {

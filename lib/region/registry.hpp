@@ -37,6 +37,9 @@ public:
     CloseOnFork(const CloseOnFork&) = delete;
     ~CloseOnFork();
 
+    /// Whether one of them is of that file, which this process then has locked.
+    static bool holds_same_file(const FileDescriptor& file);
+
 private:
     int descriptor_;
 };

@@ -1,7 +1,6 @@
 // SPDX-License-Identifier: MIT
 #include "region/section_gate.hpp"
 
-#include <cxxabi.h>
 #include <linux/membarrier.h>
 #include <pthread.h>
 #include <sys/syscall.h>
@@ -9,6 +8,7 @@
 #include <map>
 
 #include "support/fail.hpp"
+#include "support/no_cancel.hpp"
 #include "support/text.hpp"
 
 namespace pecos::region {
@@ -20,11 +20,18 @@ bool membarrier(int command) {
     return ::syscall(SYS_membarrier, command, 0, 0) == 0;
 }
 
-/// As section 2.2.2 of the Itanium C++ ABI's exception handling lays it out.
-struct ExceptionGlobals {
-    void* caught;
-    unsigned uncaught;
-};
+ThreadSlots& slots_of_this_thread(void (*at_thread_end)(void*)) {
+    // A key and not a thread_local: the main thread needs its slots while static objects close.
+    static const pthread_key_t key = [&] {
+        pthread_key_t created{};
+        ::pthread_key_create(&created, at_thread_end);
+        return created;
+    }();
+    auto* own = static_cast<ThreadSlots*>(::pthread_getspecific(key));
+    if (own == nullptr)
+        ::pthread_setspecific(key, own = new ThreadSlots);
+    return *own;
+}
 
 std::uint64_t next_gate_id() {
     static std::atomic<std::uint64_t> gates = 0;
@@ -40,22 +47,24 @@ SectionGate::SectionGate(std::string region_name)
       id_(next_gate_id()),
       region_name_(std::move(region_name)) {}
 
-ThreadSlot& SectionGate::find_slot() {
-    // A key and not a thread_local: the main thread needs its slots while static objects close.
-    static const pthread_key_t key = [] {
-        pthread_key_t created{};
-        ::pthread_key_create(&created, [](void* slots) {
-            const std::unique_ptr<ThreadSlots> own(static_cast<ThreadSlots*>(slots));
-            last_used = {};
-            for (const auto& [gate, slot] : *own)
-                slot->thread_has_ended = true;
-        });
-        return created;
-    }();
-    auto* own = static_cast<ThreadSlots*>(::pthread_getspecific(key));
-    if (own == nullptr)
-        ::pthread_setspecific(key, own = new ThreadSlots);
+void SectionGate::end_thread(void* slots) {
+    const std::unique_ptr<ThreadSlots> own(static_cast<ThreadSlots*>(slots));
+    last_used = {};
+    for (const auto& [gate, slot] : *own)
+        slot->thread_has_ended = true;
+}
 
+std::vector<std::uint64_t> SectionGate::others_entered() const {
+    std::vector<std::uint64_t> others;
+    for (const auto& [gate, slot] : slots_of_this_thread(end_thread)) {
+        if (gate != id_ && slot->depth.load(std::memory_order_relaxed) != 0)
+            others.push_back(gate);
+    }
+    return others;
+}
+
+ThreadSlot& SectionGate::find_slot() {
+    ThreadSlots* own = &slots_of_this_thread(end_thread);
     auto found = own->find(id_);
     if (found == own->end()) {
         if (is_forked())
@@ -63,8 +72,6 @@ ThreadSlot& SectionGate::find_slot() {
         // Those that no gate shares any longer are of closed regions.
         std::erase_if(*own, [](const auto& entry) { return entry.second.use_count() == 1; });
         found = own->emplace(id_, std::make_shared<ThreadSlot>()).first;
-        found->second->uncaught_exceptions =
-            &reinterpret_cast<ExceptionGlobals*>(abi::__cxa_get_globals())->uncaught;
         const std::lock_guard lock(mutex_);
         slots_.push_back(found->second);
     }
@@ -78,6 +85,7 @@ void SectionGate::enter_slowly(ThreadSlot& slot) {
         return;
     slot.depth.store(0, std::memory_order_release);
     if (!is_forked()) {
+        const NoCancel no_cancel;
         std::unique_lock lock(mutex_);
         emptied_.notify_one();
         opened_.wait(lock, [&] { return (state_ & closing) == 0; });

@@ -9,6 +9,8 @@
 #include <pecos/error.hpp>
 #include <vector>
 
+#include "region/unwinding.hpp"
+
 namespace pecos::region {
 
 /// What one thread is doing in one region. Only that thread writes `depth`.
@@ -16,8 +18,7 @@ struct alignas(64) ThreadSlot {
     std::atomic<std::uint32_t> depth = 0;
     std::atomic<bool> was_entered = false;
     std::atomic<bool> thread_has_ended = false;
-    /// What std::uncaught_exceptions() reads. Calling that twice would cost more than all the rest.
-    const unsigned* uncaught_exceptions = nullptr;
+    Unwinding unwinding;
 };
 
 /// Keeps sections and cuts apart, at no cost to sections while no cut waits.
@@ -63,6 +64,11 @@ public:
     ThreadSlot& own_slot() { return last_used.gate == id_ ? *last_used.slot : find_slot(); }
     [[nodiscard]] bool is_inside() { return own_slot().depth.load(std::memory_order_relaxed) != 0; }
 
+    /// Never used again in this process.
+    [[nodiscard]] std::uint64_t id() const { return id_; }
+    /// The ids of the other gates that this thread is inside.
+    [[nodiscard]] std::vector<std::uint64_t> others_entered() const;
+
     /// Holds new sections off and waits for the open ones. If that takes longer than `patience` it
     /// opens again and returns false: one of them may be waiting for a thread that we hold off.
     bool close(std::chrono::nanoseconds patience);
@@ -84,6 +90,7 @@ private:
     };
     [[gnu::tls_model("initial-exec")]] static constinit thread_local LastUsed last_used;
 
+    static void end_thread(void* slots);
     ThreadSlot& find_slot();
     void enter_slowly(ThreadSlot& slot);
     void wake_cutter(ThreadSlot& slot) noexcept;

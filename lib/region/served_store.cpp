@@ -4,6 +4,7 @@
 #include "control/client.hpp"
 #include "region/device.hpp"
 #include "region/direct_engine.hpp"
+#include "region/log_room.hpp"
 #include "region/store.hpp"
 #include "support/fail.hpp"
 #include "support/text.hpp"
@@ -72,10 +73,22 @@ public:
         if (!has_region(name))
             fail(ErrorKind::not_found, "pecosd's pool has no region {}", quote(name));
         return open_direct_engine(name,
-                                  [this, name](std::uint64_t size) { grow_region(name, size); });
+                                  {[this, name](std::uint64_t size) { grow_region(name, size); },
+                                   [name] { return largest_loggable_size(name); }});
     }
 
 private:
+    static std::uint64_t largest_loggable_size(const std::string& name) {
+        const auto chunks = [](const Json& bytes) {
+            return pecos_home_chunks(PECOS_CHUNK_SHIFT, bytes.get<std::uint64_t>());
+        };
+        const Json pool = ask_running_daemon({{"command", "status"}}).at("pool");
+        LogRoom room(chunks(pool.at("free_bytes")), chunks(Device(name, O_RDONLY).status().size));
+        for (const Json& region : pool.at("regions"))
+            room.count_region(chunks(region.at("size")), chunks(region.at("log_bytes")));
+        return room.largest_size();
+    }
+
     static Json with_history(const char* command, const std::string& name,
                              const pool::History& history) {
         return {{"command", command},

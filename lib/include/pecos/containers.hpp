@@ -22,6 +22,12 @@ namespace pecos {
 namespace detail {
 void* allocate(std::size_t size, std::size_t alignment, const void* allocator);
 void deallocate(void* memory) noexcept;
+void deallocate(void* memory, const void* allocator) noexcept;
+/// A copy of the allocator `origin` is about to allocate or free.
+void stand_in_for(const void* origin) noexcept;
+/// That origin, once; otherwise `allocator` itself.
+const void* origin_of(const void* allocator) noexcept;
+bool is_in_another_region(const void* memory, const void* than) noexcept;
 }  // namespace detail
 
 /// Allocates in the region that the container itself lies in. For a container elsewhere, such as a
@@ -33,20 +39,41 @@ struct Allocator {
 
     Allocator() = default;
     template <typename Other>
-    Allocator(const Allocator<Other>& /*other*/) noexcept {}
+    Allocator([[maybe_unused]] const Allocator<Other>& other) noexcept {
+        // Hash tables and deques allocate their arrays of pointers through a copy on the stack.
+        if constexpr (std::is_pointer_v<T>)
+            detail::stand_in_for(&other);
+    }
 
     [[nodiscard]] T* allocate(std::size_t count) {
         static_assert(!std::is_polymorphic_v<T>, "a vtable pointer does not survive a restart");
         constexpr std::size_t size = sizeof(T[1]);
         if (count > std::numeric_limits<std::size_t>::max() / size)
             throw std::bad_array_new_length();
-        return static_cast<T*>(detail::allocate(count * size, alignof(T), this));
+        return static_cast<T*>(detail::allocate(count * size, alignof(T), container()));
     }
-    void deallocate(T* memory, std::size_t /*count*/) noexcept { detail::deallocate(memory); }
+    void deallocate(T* memory, std::size_t /*count*/) noexcept {
+        detail::deallocate(memory, container());
+    }
+
+    /// A string that is moved in from another region is copied instead.
+    template <typename Text>
+    requires std::is_same_v<Text, std::basic_string<char, std::char_traits<char>, Allocator<char>>>
+    void construct(Text* at, std::type_identity_t<Text>&& text) {
+        if (detail::is_in_another_region(text.data(), at))
+            ::new (static_cast<void*>(at)) Text(text);
+        else
+            ::new (static_cast<void*>(at)) Text(std::move(text));
+    }
 
     template <typename Other>
     bool operator==(const Allocator<Other>& /*other*/) const noexcept {
         return true;
+    }
+
+private:
+    [[nodiscard]] const void* container() const noexcept {
+        return std::is_pointer_v<T> ? detail::origin_of(this) : this;
     }
 };
 

@@ -65,7 +65,8 @@ struct Statistics {
 
 /// While it lives no cut falls, so all that its thread writes to the region survives, or none.
 ///
-/// If an exception ends it, the region persists nothing more, as if the process had died there.
+/// If an exception, pthread_exit() or pthread_cancel() ends it, the region persists nothing more,
+/// as if the process had died there.
 class [[nodiscard]] Section {
 public:
     Section(const Section&) = delete;
@@ -79,7 +80,7 @@ private:
     region::OpenRegion& region_;
     region::ThreadSlot& slot_;
     region::OpenRegion* outer_;
-    unsigned exceptions_;
+    unsigned unwinding_;
 };
 
 /// An open region. Any number of threads may use it at once, except to move or close it.
@@ -121,7 +122,8 @@ public:
     /// Throws the reason if the region has failed.
     void check() const;
 
-    /// From the region's heap. Throws ErrorKind::no_space if that is full.
+    /// From the region's heap. If that is full it throws an Error of Kind::no_space, which a
+    /// handler of std::bad_alloc catches too.
     [[nodiscard]] void* allocate(std::size_t size,
                                  std::size_t alignment = alignof(std::max_align_t));
     void deallocate(void* memory);
@@ -151,7 +153,7 @@ private:
 class Pool {
 public:
     static Pool open(const std::string& path);
-    /// A new pool file starts with `size`, and grows when it must.
+    /// A new pool file starts with `size`, and grows when it must. An empty file is refused.
     static Pool open_or_create(const std::string& path, std::uint64_t size);
     /// PECOS_POOL; or else pecosd's pool; or else a file in the user's state folder, made if need
     /// be.
@@ -181,7 +183,8 @@ public:
     /// Writes to its own duplicate of `descriptor`. The region must outlive the gate's use.
     OutputGate(Region& region, int descriptor);
 
-    /// Outside a section it syncs first if 16 MiB are held. Throws if an earlier write failed.
+    /// Outside a section it syncs first if 16 MiB are held, and throws if an earlier write failed.
+    /// Inside one it then drops the bytes, since an exception would fail the region.
     void write(std::string_view bytes);
     /// Syncs, and returns once all is written. Not inside a section or a callback.
     void flush();

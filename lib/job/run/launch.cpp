@@ -21,7 +21,7 @@ namespace fs = std::filesystem;
 
 void create_pool_if_missing(const std::string& path) {
     std::error_code unknown;
-    if (fs::exists(path, unknown) && !(fs::is_regular_file(path) && fs::is_empty(path)))
+    if (fs::exists(path, unknown))
         return;
     if (path == control::users_pool_path())
         fs::create_directories(fs::path(path).parent_path(), unknown);
