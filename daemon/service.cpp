@@ -91,6 +91,8 @@ void Service::bring_up(const pool::Region& region) {
             const auto start = std::chrono::steady_clock::now();
             pool::Recovery recovery = recover(pool_, region);
             collect_garbage(pool_, region);
+            // The module keeps none up, and takes no region that has chunks of them.
+            pool_.drop_checksums(region.slot);
             clear_node(region.name);
             module_.attach(region.slot);
             recovery.duration = std::chrono::steady_clock::now() - start;

@@ -120,19 +120,31 @@ PECOS_PIN_SIZE(pecos_descriptor, 192);
 
 #define PECOS_MAX_EPOCH (1ULL << 62)
 
+/* A writer that does not know a feature may ignore it: it then leaves feature_stamp stale. */
+#define PECOS_FEATURE_CHECKSUMS 1U /* home has a checksum for each page */
+#define PECOS_ALL_COVERED (~0ULL)
+
 struct pecos_epoch_record {
 	__u64 region_id;
 	__u64 persisted; /* PersistedEID: recovery goes back to this epoch */
 	__u64 oldest_kept; /* entries with ValidTill at or below it are garbage */
 	__u64 persisted_ns;
 	__u64 recoveries; /* odd while one is under way; warns a reader that takes no lock */
-	__u8 reserved[84];
+	__u32 features;
+	__u32 feature_stamp; /* ties the features to persisted, persisted_ns and recoveries */
+	__u64 covered; /* so many bytes at the start of home have checksums */
+	__u64 home_digest; /* of those checksums at the persisted epoch */
+	__u8 reserved[60];
 	__u32 checksum;
 };
 PECOS_PIN(pecos_epoch_record, persisted, 8);
 PECOS_PIN(pecos_epoch_record, oldest_kept, 16);
 PECOS_PIN(pecos_epoch_record, persisted_ns, 24);
 PECOS_PIN(pecos_epoch_record, recoveries, 32);
+PECOS_PIN(pecos_epoch_record, features, 40);
+PECOS_PIN(pecos_epoch_record, feature_stamp, 44);
+PECOS_PIN(pecos_epoch_record, covered, 48);
+PECOS_PIN(pecos_epoch_record, home_digest, 56);
 PECOS_PIN(pecos_epoch_record, checksum, 124);
 PECOS_PIN_SIZE(pecos_epoch_record, 128);
 
@@ -144,6 +156,8 @@ PECOS_PIN_SIZE(pecos_epoch_record, 128);
 #define PECOS_OWNER_FREE 0U
 #define PECOS_OWNER_SLOT_SHIFT 22U
 #define PECOS_OWNER_LOG ((1U << PECOS_OWNER_SLOT_SHIFT) - 1)
+/* The places from here on, where home does not reach them, hold the checksums of home. */
+#define PECOS_OWNER_CHECKSUMS (PECOS_OWNER_LOG - 4096)
 
 /* A log chunk starts with a record of its state. The entries follow. */
 #define PECOS_LOG_ENTRIES_OFFSET 256U

@@ -2,6 +2,7 @@
 #include "control/describe.hpp"
 
 #include "control/node_path.hpp"
+#include "pool/home_checksums.hpp"
 #include "support/fail.hpp"
 
 namespace pecos::control {
@@ -32,6 +33,7 @@ Json describe_region(const pool::Pool& pool, const pool::Region& region, const c
             {"keep_epochs", descriptor.keep_epochs},
             {"keep_ns", descriptor.keep_ns},
             {"log_bytes", region.log.size() * pool.chunk_size()},
+            {"checksummed_bytes", 0},
             {"persisted_epoch", nullptr}};
 }
 
@@ -82,6 +84,9 @@ Json describe_stored_region(pool::Pool& pool, const pool::Region& region) {
             describe_region(pool, region, survey.entries_to_undo == 0 ? "clean" : "needs_recovery");
         json["persisted_epoch"] = survey.epochs.persisted;
         json["bytes_to_undo"] = survey.bytes_to_undo;
+        if (const auto seal = pool::HomeSeal::of(region, survey.epochs))
+            json["checksummed_bytes"] =
+                std::min<std::uint64_t>(seal->covered, region.descriptor.size);
         return json;
     } catch (const Error& error) {
         if (error.kind() != ErrorKind::damaged)

@@ -50,6 +50,21 @@ void lay_out_home(Region& region, HomeClaims claims, std::uint32_t chunk_shift,
         region.damage = "the chunk table does not give it each part of its home exactly once";
 }
 
+/// What is not a whole table is left over from an interrupted change, or from an older pecos.
+void lay_out_checksums(Region& region, HomeClaims claims, const ChunkTable& table,
+                       std::vector<Chunk>& orphans) {
+    std::sort(claims.begin(), claims.end());
+    const std::uint32_t needed = checksum_chunks_for(region.home.size());
+    for (const auto& [place, chunk] : claims) {
+        const bool is_next = place == region.checksums.size() && place < needed;
+        (is_next && !table.has_bad_block(chunk) ? region.checksums : orphans).push_back(chunk);
+    }
+    if (region.checksums.size() != needed) {
+        orphans.insert(orphans.end(), region.checksums.begin(), region.checksums.end());
+        region.checksums.clear();
+    }
+}
+
 }  // namespace
 
 void create_directory(pecos_medium& host, std::uint32_t chunk_shift) {
@@ -63,6 +78,7 @@ Directory read_directory(pecos_medium& host, std::uint32_t chunk_shift, const Ch
     directory.regions = read_descriptors(host, chunk_shift, table.size());
 
     std::map<Slot, HomeClaims> claims;
+    std::map<Slot, HomeClaims> checksum_claims;
     for (std::uint32_t index = 0; index < table.size(); ++index) {
         const Chunk chunk{index};
         const std::uint32_t owner = table.owner(chunk);
@@ -77,12 +93,15 @@ Directory read_directory(pecos_medium& host, std::uint32_t chunk_shift, const Ch
                  (!region->has_descriptor() ||
                   place < pecos_home_chunks(chunk_shift, region->descriptor.size)))
             claims[region->slot].emplace_back(place, chunk);
+        else if (region != nullptr && place >= PECOS_OWNER_CHECKSUMS)
+            checksum_claims[region->slot].emplace_back(place - PECOS_OWNER_CHECKSUMS, chunk);
         else
             directory.orphans.push_back(chunk);
     }
 
     for (auto& [slot, region] : directory.regions) {
         lay_out_home(region, std::move(claims[slot]), chunk_shift, table);
+        lay_out_checksums(region, std::move(checksum_claims[slot]), table, directory.orphans);
         if (!region.has_descriptor() && region.home.empty() && region.log.empty())
             directory.damaged_free_slots.push_back(slot);
     }

@@ -19,6 +19,8 @@ struct Region {
     pecos_record record{};
     std::vector<std::uint32_t> home;
     std::vector<Chunk> log;
+    /// The table of its home's checksums: all of it, or none.
+    std::vector<Chunk> checksums;
     /// Why it cannot be used, or empty. Its log is checked later, by survey_log().
     std::string damage;
 
@@ -27,6 +29,12 @@ struct Region {
         return (descriptor.flags & PECOS_REGION_INCOMPLETE) != 0;
     }
 };
+
+/// For a home of so many chunks.
+inline std::uint32_t checksum_chunks_for(std::uint32_t home_chunks) {
+    constexpr std::uint32_t ratio = PECOS_PAGE_SIZE / sizeof(std::uint32_t);
+    return (home_chunks + ratio - 1) / ratio;
+}
 
 struct Directory {
     std::map<Slot, Region> regions;

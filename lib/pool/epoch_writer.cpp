@@ -24,7 +24,10 @@ void for_each_run(std::uint64_t lines, const Visit& visit) {
 
 EpochWriter::EpochWriter(Pool& pool, Slot slot)
     : EpochWriter(pool, pool.regions().at(slot),
-                  [&pool, slot](std::uint32_t most) { return pool.add_log_chunks(slot, most); }) {}
+                  [&pool, slot](std::uint32_t most) { return pool.add_log_chunks(slot, most); }) {
+    has_pool_to_itself_ = true;
+    load_checksums();
+}
 
 EpochWriter::EpochWriter(Pool& pool, const Region& region, AddLogChunks add_log_chunks)
     : pool_(pool),
@@ -42,6 +45,53 @@ void EpochWriter::refresh(std::uint64_t now_ns) {
     place_ = pool_.place(region_);
     place_.medium = &host_;
     log_.now_ns = now_ns;
+    if (checksums_)
+        checksums_->follow_size();
+}
+
+void EpochWriter::load_checksums() {
+    if (const auto seal = HomeSeal::of(region_, epochs_.state))
+        checksums_.emplace(place_, region_, *seal);
+}
+
+ChecksumTable* EpochWriter::checksums() {
+    return checksums_ && !region_.checksums.empty() ? &*checksums_ : nullptr;
+}
+
+void EpochWriter::start_checksums() {
+    if (checksums() != nullptr)
+        return;
+    checksums_.reset();
+    pool::start_checksums(pool_, region_, false);
+    refresh(log_.now_ns);
+    host_.check(pecos_epochs_read(&place_, &epochs_));
+    load_checksums();
+}
+
+void EpochWriter::cover(std::uint64_t bytes) {
+    refresh(log_.now_ns);
+    ChecksumTable* table = checksums();
+    if (table == nullptr)
+        return;
+    table->cover(bytes);
+    if (!table->has_changes())
+        return;
+    table->write_changes();
+    pecos_epoch_record state = epochs_.state;
+    table->seal().put_into(state);
+    host_.check(pecos_epochs_commit(&place_, &epochs_, state));
+}
+
+void EpochWriter::verify(media::ByteRange pages) {
+    refresh(log_.now_ns);
+    const ChecksumTable* table = checksums();
+    std::array<std::byte, PECOS_PAGE_SIZE> page;
+    for (std::uint64_t at = pages.offset;
+         at < pages.offset + pages.length && table != nullptr && table->covers(at);
+         at += page.size()) {
+        host_.check(pecos_load(&host_, pecos_home_offset(&place_, at), page.data(), page.size()));
+        table->require(at, page.data());
+    }
 }
 
 void EpochWriter::adopt(std::span<const Chunk> chunks) {
@@ -62,6 +112,8 @@ void EpochWriter::make_room() {
     if (log_.spare_chunks != 0)
         return;
     const int result = pecos_shed(&log_, &epochs_);
+    if (result == -EAGAIN && has_pool_to_itself_ && pool_.drop_any_checksums())
+        return make_room();
     if (result == -EAGAIN)
         fail(ErrorKind::no_space, "epoch {} needs more than {} of log, and {}", epochs_.executing,
              format_size(log_.live_chunks * pool_.chunk_size()), refusal);
@@ -84,6 +136,12 @@ std::uint64_t EpochWriter::log_changes(const Page& page) {
     host_.check(
         pecos_load(&host_, pecos_home_offset(&place_, page.offset), old.data(), old.size()));
     const std::uint64_t changed = compare_(old.data(), page.bytes);
+    if (ChecksumTable* table = checksums(); table != nullptr && table->covers(page.offset)) {
+        // Otherwise damage that the program has read would get a right checksum.
+        table->require(page.offset, old.data());
+        if (changed != 0)
+            table->set(page.offset, page.bytes);
+    }
     for_each_run(changed, [&](std::size_t at, std::size_t length) {
         pecos_undo_entry entry{page.offset + at,
                                epochs_.executing - 1,
@@ -129,6 +187,13 @@ void EpochWriter::persist(std::uint64_t now_ns, bool keep_log) {
     refresh(now_ns);
     const pecos_retention retention{region_.descriptor.keep_epochs, region_.descriptor.keep_ns,
                                     keep_log ? 0 : PECOS_NOT_PINNED};
+    if (ChecksumTable* table = checksums()) {
+        table->write_changes();
+        // The seal goes by these two fields, which the commit is about to set.
+        epochs_.state.persisted = epochs_.executing;
+        epochs_.state.persisted_ns = now_ns;
+        table->seal().put_into(epochs_.state);
+    }
     host_.check(pecos_persist(&log_, &epochs_, &retention, epochs_.executing));
     ++epochs_.executing;
     marked_ = false;

@@ -5,7 +5,7 @@
 
 #include "kmod/core/history.h"
 #include "pool/changed_lines.hpp"
-#include "pool/pool.hpp"
+#include "pool/home_checksums.hpp"
 
 namespace pecos::pool {
 
@@ -23,9 +23,11 @@ public:
     /// As Pool::add_log_chunks(), for this region.
     using AddLogChunks = std::function<std::vector<Chunk>(std::uint32_t most)>;
 
-    /// The region must be recovered.
+    /// The region must be recovered. If it has checksums they are kept up, and this throws unless
+    /// their table is that of the persisted epoch.
     EpochWriter(Pool& pool, Slot slot);
     /// In a pool whose metadata others change too. The caller keeps `region` up to date.
+    /// It keeps no checksums.
     EpochWriter(Pool& pool, const Region& region, AddLogChunks add_log_chunks);
     EpochWriter(const EpochWriter&) = delete;
 
@@ -38,7 +40,18 @@ public:
     /// Makes that epoch the persisted one. With `keep_log`, no entry becomes garbage.
     void persist(std::uint64_t now_ns, bool keep_log = false);
 
+    /// Between epochs, these two. The first does nothing if it has them, or if there is no room.
+    void start_checksums();
+    /// Gives so many more bytes of home their checksums, if any lack them.
+    void cover(std::uint64_t bytes);
+    /// Reads whole pages of home. Throws ErrorKind::damaged if one does not match its checksum, as
+    /// write() does for those that it is given.
+    void verify(media::ByteRange pages);
+
 private:
+    void load_checksums();
+    /// Null once the pool has taken their room.
+    ChecksumTable* checksums();
     void refresh(std::uint64_t now_ns);
     void adopt(std::span<const Chunk> chunks);
     void make_room();
@@ -56,6 +69,8 @@ private:
     pecos_log log_{};
     std::deque<pecos_log_chunk> chunks_;
     ComparePages compare_ = page_comparers().front();
+    std::optional<ChecksumTable> checksums_;
+    bool has_pool_to_itself_ = false;
     bool marked_ = false;
 };
 

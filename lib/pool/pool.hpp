@@ -87,7 +87,7 @@ public:
     [[nodiscard]] const ChunkTable& table() const { return table_; }
     /// How far it may grow, disk space aside.
     [[nodiscard]] std::uint32_t most_chunks() const;
-    /// How many more chunks regions could take, as far as is known now.
+    /// How many more chunks regions could take, as far as is known now. Checksums count as room.
     [[nodiscard]] std::uint64_t room() const;
     /// Damage that cost nothing, as found on opening.
     [[nodiscard]] const std::vector<std::string>& notes() const { return notes_; }
@@ -127,6 +127,15 @@ public:
     /// The chunks must be garbage, and no engine may hold them.
     void free_log_chunks(Slot slot, std::span<const Chunk> chunks);
 
+    /// Gives a region that has none a table of zeros, durable after the next fence. False if the
+    /// pool has no room to spare.
+    bool add_checksum_chunks(Slot slot);
+    /// An EpochWriter of this process notices, and goes on without checksums.
+    void drop_checksums(Slot slot);
+    /// Of some region. They give way where a region or an epoch would otherwise not fit. False if
+    /// there are none.
+    bool drop_any_checksums();
+
 private:
     [[nodiscard]] std::uint32_t chunk_shift() const { return identity().chunk_shift; }
     [[nodiscard]] std::uint32_t checked_chunk_count() const;
@@ -137,6 +146,14 @@ private:
     void check_room(std::uint32_t chunks, const std::string& region) const;
     /// Grows the medium if it must and can. Throws if the disk refuses.
     void make_available(std::uint32_t chunks);
+    /// False if it cannot.
+    bool try_to_make_available(std::uint32_t chunks);
+    /// At the cost of checksums if need be.
+    void insist_on(std::uint32_t chunks, const std::string& region);
+    [[nodiscard]] std::uint64_t checksum_chunks() const;
+    void assign_zeroed(Chunk chunk, Slot slot, std::uint32_t place);
+    void extend_checksums(Region& region);
+    void release_durably(std::span<const Chunk> chunks);
     void extend_home(Region& region, std::span<const Chunk> chunks, const Progress& progress);
     void commit_descriptor(Region& region);
     void settle();

@@ -142,7 +142,8 @@ std::uint64_t Pool::room() const {
     const std::uint32_t most =
         std::min<std::uint64_t>(most_chunks(), medium().largest_size() / chunk_size());
     const std::uint32_t new_tables = (most - 1) / group - (table_.size() - 1) / group;
-    return table_.available() + directory_.orphans.size() + (most - table_.size() - new_tables);
+    return table_.available() + directory_.orphans.size() + checksum_chunks() +
+           (most - table_.size() - new_tables);
 }
 
 void Pool::check_room(std::uint32_t chunks, const std::string& region) const {
@@ -159,10 +160,14 @@ void Pool::check_room_for(const RegionSpec& spec) const {
              regions().size());
 }
 
+void Pool::assign_zeroed(Chunk chunk, Slot slot, std::uint32_t place) {
+    pecos_stream_zeros(&host_, raw(chunk) * chunk_size(), chunk_size());
+    table_.assign(chunk, pecos_owner(raw(slot), place));
+}
+
 void Pool::extend_home(Region& region, std::span<const Chunk> chunks, const Progress& progress) {
     for (const Chunk chunk : chunks) {
-        pecos_stream_zeros(&host_, raw(chunk) * chunk_size(), chunk_size());
-        table_.assign(chunk, pecos_owner(raw(region.slot), region.home.size()));
+        assign_zeroed(chunk, region.slot, region.home.size());
         region.home.push_back(raw(chunk));
         if (progress)
             progress();
@@ -177,7 +182,7 @@ void Pool::commit_descriptor(Region& region) {
 const Region& Pool::create_region(const RegionSpec& spec, const Progress& progress) {
     require_writable();
     check_room_for(spec);
-    make_available(chunks_needed(spec));
+    insist_on(chunks_needed(spec), spec.name);
     Region region = region_from_spec(spec, free_slot());
     const std::vector<Chunk> chunks = table_.reserve(chunks_needed(spec));
     region.log = {chunks.back()};
@@ -204,6 +209,8 @@ void Pool::remove_region(Slot slot) {
         table_.release(Chunk{chunk});
     for (const Chunk chunk : region.log)
         table_.release(chunk);
+    for (const Chunk chunk : region.checksums)
+        table_.release(chunk);
     directory_.regions.erase(slot);
     host_.check(0);
 }
@@ -224,9 +231,19 @@ void Pool::grow_region(Slot slot, std::uint64_t size, const Progress& progress) 
         return;
     const std::uint32_t more = pecos_home_chunks(chunk_shift(), size) - region.home.size();
     check_room(more, region.name);
-    make_available(more);
+    const std::uint32_t home = region.home.size() + more;
+    if (!region.checksums.empty() &&
+        (home > PECOS_OWNER_CHECKSUMS ||
+         !try_to_make_available(more + checksum_chunks_for(home) - region.checksums.size()))) {
+        // Unless it cannot grow in any case.
+        insist_on(more, region.name);
+        drop_checksums(slot);
+    }
+    insist_on(more, region.name);
     // The rest of the last chunk was zeroed with it, and nothing writes beyond the size.
     extend_home(region, table_.reserve(more), progress);
+    if (!region.checksums.empty())
+        extend_checksums(region);
     region.descriptor.size = whole_pages(size);
     commit_descriptor(region);
 }
@@ -278,6 +295,12 @@ std::vector<Chunk> Pool::add_log_chunks(Slot slot, std::uint32_t most) {
     return chunks;
 }
 
+void Pool::release_durably(std::span<const Chunk> chunks) {
+    for (const Chunk chunk : chunks)
+        table_.release(chunk);
+    host_.check(pecos_fence(&host_));
+}
+
 void Pool::free_log_chunks(Slot slot, std::span<const Chunk> chunks) {
     require_writable();
     if (chunks.empty())
@@ -287,9 +310,8 @@ void Pool::free_log_chunks(Slot slot, std::span<const Chunk> chunks) {
         if (raw(chunk) >= table_.size() || table_.owner(chunk) != log_owner)
             fail(ErrorKind::invalid, "chunk {} is not in the log of slot {}", raw(chunk),
                  raw(slot));
-        table_.release(chunk);
     }
-    host_.check(pecos_fence(&host_));
+    release_durably(chunks);
     std::erase_if(directory_.regions.at(slot).log,
                   [&](Chunk chunk) { return table_.owner(chunk) != log_owner; });
 }

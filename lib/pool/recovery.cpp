@@ -5,6 +5,7 @@
 #include <array>
 #include <cstring>
 
+#include "pool/home_check.hpp"
 #include "support/fail.hpp"
 #include "support/text.hpp"
 
@@ -41,7 +42,10 @@ void sort_chunks(const pecos_place& place, const Region& region, LogSurvey& surv
     });
 }
 
-void undo_chunk(const pecos_place& place, const Region& region, const LogSurvey::LiveChunk& live) {
+/// Returns the pages that it has changed, of those below `covered`.
+std::set<std::uint64_t> undo_chunk(const pecos_place& place, const Region& region,
+                                   const LogSurvey::LiveChunk& live, std::uint64_t covered) {
+    std::set<std::uint64_t> pages;
     pecos_undo_entry entry{};
     OldBytes old;
     for (auto position = live.to_undo.rbegin(); position != live.to_undo.rend(); ++position) {
@@ -50,7 +54,10 @@ void undo_chunk(const pecos_place& place, const Region& region, const LogSurvey:
             continue;
         const std::uint64_t home = pecos_home_offset(&place, entry.offset);
         pecos_stream(place.medium, home, old.data(), entry.length);
+        if (entry.offset < covered)
+            pages.insert(entry.offset - entry.offset % PECOS_PAGE_SIZE);
     }
+    return pages;
 }
 
 /// Drops the undone entries, so that the epochs after the persisted one can be used again.
@@ -72,6 +79,8 @@ void count_recovery(const pecos_place& place, const Region& region, bool under_w
     pecos_epochs epochs = read_epochs(place, region);
     pecos_epoch_record state = epochs.state;
     state.recoveries = (state.recoveries + 1) | static_cast<std::uint64_t>(under_way);
+    if (const auto seal = HomeSeal::of(region, epochs.state))
+        seal->put_into(state);
     place.medium->check(pecos_epochs_commit(&place, &epochs, state));
 }
 
@@ -151,12 +160,13 @@ Recovery recover(Pool& pool, const Region& region, const Progress& progress) {
         pecos_flush(host, raw(chunk) * pool.chunk_size(), sizeof(std::uint64_t));
     count_recovery(place, region, true);
 
+    const std::uint64_t covered = HomeSeal::of(region, survey.epochs).value_or(HomeSeal{}).covered;
     // Newest first, so that the oldest image wins. Dropping a chunk's entries as soon as they are
     // applied leaves a prefix of the log, which a second run can finish.
     for (auto live = survey.live.rbegin(); live != survey.live.rend(); ++live) {
         if (live->to_undo.empty())
             break;
-        undo_chunk(place, region, *live);
+        recompute_checksums(pool, region, undo_chunk(place, region, *live, covered));
         truncate_chunk(place, *live);
         if (progress)
             progress();
@@ -190,6 +200,8 @@ Recovery rewind(Pool& pool, const Region& region, Epoch epoch, std::uint64_t now
     // From this commit on, any recovery finishes the rewind.
     state.persisted = raw(epoch);
     state.persisted_ns = now_ns;
+    if (const auto seal = HomeSeal::of(region, epochs.state))
+        seal_at(pool, region, *seal, epoch).put_into(state);
     place.medium->check(pecos_epochs_commit(&place, &epochs, state));
     return recover(pool, region, progress);
 }

@@ -48,6 +48,10 @@ Region& Region::operator=(Region&& other) noexcept {
 Region::~Region() {
     try {
         close();
+    } catch (const Error& error) {
+        // The program may have used damaged data, and this is the last chance to say so.
+        if (error.kind() == ErrorKind::damaged)
+            std::fprintf(stderr, "pecos: %s\n", error.what());
     } catch (const std::exception&) {
         // The last persisted epoch stands. Whoever must know calls close().
     }

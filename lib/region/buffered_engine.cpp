@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: MIT
 // PiCL's DRAM buffer extension. The working copy is a private mapping of home, so opening reads
-// none of it. That is sound because home changes only under pages that the program has made its
+// little of it. That is sound because home changes only under pages that the program has made its
 // own.
 //
 // One epoch is in flight at a time. While it is written out no cut falls, so the epochs that would
@@ -20,12 +20,17 @@
 #include "region/notifier.hpp"
 #include "region/sanitizers.hpp"
 #include "region/tracker.hpp"
+#include "region/verified_pages.hpp"
 #include "support/fail.hpp"
+#include "support/units.hpp"
 
 namespace pecos::region {
 namespace {
 
 using Page = pool::EpochWriter::Page;
+
+/// Opening reads no more of home than this for its checksums, and nor does one tend().
+constexpr std::uint64_t read_at_once = 16 * MiB;
 
 /// Points each page at its copy. The program's threads are waiting, so their cores can help.
 void copy_pages(std::span<Page> pages, std::byte* buffer) {
@@ -68,6 +73,7 @@ public:
           // A sanitizer would see the pages that go to the pool without a copy.
           buffer_pages_((sanitizers::is_any_present() ? UINT64_MAX : options.buffer_limit) /
                         PECOS_PAGE_SIZE) {
+        verify({0, preload_ ? size_.load() : std::min(size_.load(), read_at_once)});
         locked.open_regions.insert(slot);
     }
 
@@ -97,6 +103,9 @@ public:
     void map(std::byte* base) override {
         const std::lock_guard lock(locked_.mutex);
         base_ = base;
+        // Only now is it known to be a region of the library's.
+        writer_.start_checksums();
+        writer_.cover(read_at_once);
         if (tracking_by_faults_is_allowed())
             tracker_ = track_by_faults(base);
         if (!tracker_)
@@ -157,12 +166,41 @@ public:
         const std::lock_guard lock(locked_.mutex);
         write_out(pages_);
         hot_spans_.end_epoch();
+        verify_touched_pages();
         const LogPin pin(locked_.lock, region_.slot, LogPin::Role::writer);
         writer_.persist(pool::wall_clock_ns(), pin.has_reader());
         bytes_logged_ = writer_.bytes_logged();
     }
 
+    void verify_reads() override {
+        const std::lock_guard lock(locked_.mutex);
+        verify_touched_pages();
+    }
+
+    void tend() override {
+        const std::lock_guard lock(locked_.mutex);
+        writer_.cover(read_at_once);
+    }
+
 private:
+    void verify(media::ByteRange pages) {
+        for (std::uint64_t at = pages.offset; at < pages.offset + pages.length;
+             at += PECOS_PAGE_SIZE) {
+            if (verified_.add(at))
+                writer_.verify({at, PECOS_PAGE_SIZE});
+        }
+    }
+
+    /// A mapping gives no chance to check a page before it is read. So this comes before anything
+    /// that the program has made of the page can be persisted.
+    void verify_touched_pages() {
+        for (const media::ByteRange& gap : verified_.gaps(size_)) {
+            for (const media::ByteRange& run :
+                 tracker_->touched(gap.offset, gap.offset + gap.length))
+                verify(run);
+        }
+    }
+
     /// One mapping for each run of chunks that lie side by side in the pool.
     void map_home(std::byte* at, std::uint64_t from, std::uint64_t length, int protection,
                   int flags) const {
@@ -196,6 +234,8 @@ private:
 
     void write_out(std::span<const Page> pages) {
         const std::vector<std::uint64_t> changes = writer_.write(pages, pool::wall_clock_ns());
+        for (const Page& page : pages)
+            verified_.add(page.offset);
         // A span that cools makes one empty epoch, which must not use up a place in the history.
         if (region_.descriptor.keep_epochs != 0)
             return;
@@ -226,6 +266,7 @@ private:
     std::byte* base_ = nullptr;
     std::unique_ptr<Tracker> tracker_;
     HotSpans hot_spans_;
+    VerifiedPages verified_;
     AddressRange buffer_;
     /// Those of the captured epoch that are still to be written.
     std::vector<Page> pages_;

@@ -98,6 +98,8 @@ bool Checkpointer::try_checkpoint(Epoch wanted, Clock::duration patience) {
         if (captured) {
             record_pause(Clock::now() - start);
             persist();
+        } else {
+            engine_.verify_reads();
         }
     } catch (const std::exception&) {
         fail_with_current_exception();
@@ -161,6 +163,18 @@ bool Checkpointer::sleep_until(Clock::time_point time, bool listen) {
     return watched[1].revents != 0;
 }
 
+void Checkpointer::tend() {
+    const std::lock_guard lock(checkpoint_mutex_);
+    // A failed epoch may be half written.
+    if (gate_.has_failed())
+        return;
+    try {
+        engine_.tend();
+    } catch (const std::exception&) {
+        fail_with_current_exception();
+    }
+}
+
 void Checkpointer::keep_time() {
     auto last_tick = Clock::now();
     auto last_look = last_tick;
@@ -170,6 +184,7 @@ void Checkpointer::keep_time() {
             if (stopping_)
                 break;
             last_tick = Clock::now();
+            tend();
             if (!gate_.take_activity() && !urgent && observed_ < executing_ &&
                 last_tick - last_look < idle_look_period)
                 continue;

@@ -31,6 +31,7 @@ private:
     using Clock = std::chrono::steady_clock;
 
     void keep_time();
+    void tend();
     /// Sees to a power warning meanwhile. Returns whether the engine asks for a cut.
     bool sleep_until(Clock::time_point time, bool listen);
     /// Returns early once `wanted` is persisted, and false if open sections outlast `patience`.

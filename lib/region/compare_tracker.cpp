@@ -49,7 +49,9 @@ public:
         std::vector<media::ByteRange> written;
         std::vector<media::ByteRange> idle;
         std::uint64_t idle_pages = 0;
-        for_each_private_page(from, to, [&](std::uint64_t offset) {
+        for_each_mapped_page(from, to, [&](std::uint64_t offset, bool is_private) {
+            if (!is_private)
+                return;
             const bool same = compare_(base_ + offset, home_ + offset) == 0;
             add_page(same ? idle : written, offset);
             idle_pages += same;
@@ -61,9 +63,16 @@ public:
         return written;
     }
 
+    std::vector<media::ByteRange> touched(std::uint64_t from, std::uint64_t to) override {
+        std::vector<media::ByteRange> pages;
+        for_each_mapped_page(from, to,
+                             [&](std::uint64_t offset, bool) { add_page(pages, offset); });
+        return pages;
+    }
+
 private:
     template <typename Visit>
-    void for_each_private_page(std::uint64_t from, std::uint64_t to, const Visit& visit) {
+    void for_each_mapped_page(std::uint64_t from, std::uint64_t to, const Visit& visit) {
         constexpr std::uint64_t is_present = std::uint64_t{1} << 63;
         constexpr std::uint64_t is_swapped = std::uint64_t{1} << 62;
         constexpr std::uint64_t is_file = std::uint64_t{1} << 61;
@@ -77,8 +86,8 @@ private:
                 pagemap_.read_at((base_page + first) * sizeof entries[0],
                                  std::as_writable_bytes(std::span(entries)));
             for (std::size_t i = 0; i < entries.size(); ++i) {
-                if ((entries[i] & (is_present | is_swapped)) != 0 && (entries[i] & is_file) == 0)
-                    visit((first + i) * PECOS_PAGE_SIZE);
+                if ((entries[i] & (is_present | is_swapped)) != 0)
+                    visit((first + i) * PECOS_PAGE_SIZE, (entries[i] & is_file) == 0);
             }
         }
     }

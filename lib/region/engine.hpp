@@ -38,6 +38,11 @@ public:
     virtual void capture() = 0;
     /// While sections run: makes the captured epoch durable.
     virtual void persist() = 0;
+    /// While sections run: throws if a page that the program has read is damaged. So does
+    /// persist().
+    virtual void verify_reads() {}
+    /// Now and then between epochs, while sections run: a little of the work that can wait.
+    virtual void tend() {}
 
     /// If not -1, it gives POLLRDBAND when a cut should come at once.
     [[nodiscard]] virtual int urgency_descriptor() const { return -1; }

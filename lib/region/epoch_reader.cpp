@@ -27,7 +27,8 @@ public:
         : region_(region), device_(region, O_RDONLY) {
         const pool::Epoch pinned = device_.pin(pool::Epoch{epoch});
         const pecos_status status = device_.status();
-        facts_ = {status.size,
+        facts_ = {region,
+                  status.size,
                   raw(pinned),
                   status.persisted_epoch,
                   status.persisted_ns,
@@ -74,12 +75,14 @@ public:
                 pin_.emplace(file_, found.slot, LogPin::Role::reader);
             const pecos_epoch_record epochs = survey_chunks(pool, found).epochs;
             const pecos_descriptor& stored = found.descriptor;
-            facts_ = {stored.size,
+            facts_ = {name_,
+                      stored.size,
                       std::clamp<std::uint64_t>(epoch, epochs.oldest_kept, epochs.persisted),
                       epochs.persisted,
                       epochs.persisted_ns,
                       std::chrono::nanoseconds(stored.epoch_ns),
-                      {stored.keep_epochs, std::chrono::nanoseconds(stored.keep_ns)}};
+                      {stored.keep_epochs, std::chrono::nanoseconds(stored.keep_ns)},
+                      pool::HomeSeal::of(found, epochs)};
             region_id_ = stored.id;
             recoveries_ = epochs.recoveries;
             if (recoveries_ % 2 != 0 && !is_ours_)
@@ -87,6 +90,8 @@ public:
             if (pool.unsafe_shutdown())
                 throw Error(ErrorKind::io, *pool.unsafe_shutdown());
         });
+        // It may have grown between the reading of its size and that of its epoch.
+        look([&](pool::Pool&, const pool::Region& found) { facts_.size = found.descriptor.size; });
     }
 
     [[nodiscard]] const Facts& facts() const override { return facts_; }

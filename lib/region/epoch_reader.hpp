@@ -3,7 +3,7 @@
 
 #include <memory>
 
-#include "pool/pool.hpp"
+#include "pool/home_checksums.hpp"
 
 namespace pecos::region {
 
@@ -13,6 +13,7 @@ public:
     using VisitEntry = std::function<void(const pecos_undo_entry&, std::span<const std::byte> old)>;
 
     struct Facts {
+        std::string region;
         std::uint64_t size = 0;
         /// The kept epoch that is nearest to the one asked for.
         std::uint64_t epoch = 0;
@@ -20,6 +21,8 @@ public:
         std::uint64_t persisted_ns = 0;
         std::chrono::nanoseconds epoch_length{};
         pool::History history;
+        /// Of the persisted epoch.
+        std::optional<pool::HomeSeal> seal = std::nullopt;
     };
 
     /// Through the module if pecosd serves the pool. Changes nothing, and needs only to read.

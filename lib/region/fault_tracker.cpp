@@ -35,30 +35,34 @@ public:
     }
 
     std::vector<media::ByteRange> collect(std::uint64_t from, std::uint64_t to) override {
-        std::vector<media::ByteRange> written;
-        PagemapScan scan{.size = sizeof scan,
-                         .flags = protect_matching | require_async,
-                         .start = base_ + from,
-                         .end = base_ + to,
-                         .walk_end = 0,
-                         .runs = reinterpret_cast<std::uintptr_t>(found_.data()),
-                         .most_runs = found_.size(),
-                         .most_pages = 0,
-                         .inverted = page_is_file,
-                         .all_of = page_is_written | page_is_file,
-                         .any_of = page_is_present | page_is_swapped,
-                         .returned = page_is_written};
-        for (; scan.start < scan.end; scan.start = scan.walk_end) {
+        return find(from, to,
+                    {.flags = protect_matching | require_async,
+                     .inverted = page_is_file,
+                     .all_of = page_is_written | page_is_file,
+                     .returned = page_is_written});
+    }
+
+    std::vector<media::ByteRange> touched(std::uint64_t from, std::uint64_t to) override {
+        return find(from, to, {.returned = page_is_present});
+    }
+
+private:
+    std::vector<media::ByteRange> find(std::uint64_t from, std::uint64_t to, PagemapScan scan) {
+        std::vector<media::ByteRange> pages;
+        scan.any_of = page_is_present | page_is_swapped;
+        scan.runs = reinterpret_cast<std::uintptr_t>(found_.data());
+        scan.most_runs = found_.size();
+        scan.end = base_ + to;
+        for (scan.start = base_ + from; scan.start < scan.end; scan.start = scan.walk_end) {
             const int count = ::ioctl(pagemap_.get(), pagemap_scan, &scan);
             if (count < 0)
                 fail_errno("cannot find the written pages");
             for (const FoundRun& run : std::span(found_).first(count))
-                written.push_back({run.start - base_, run.end - run.start});
+                pages.push_back({run.start - base_, run.end - run.start});
         }
-        return written;
+        return pages;
     }
 
-private:
     std::uintptr_t base_;
     std::uint64_t size_ = 0;
     FileDescriptor faults_;

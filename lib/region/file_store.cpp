@@ -2,6 +2,7 @@
 #include <fcntl.h>
 #include <unistd.h>
 
+#include "pool/home_checksums.hpp"
 #include "pool/pool_file.hpp"
 #include "pool/pool_locks.hpp"
 #include "region/locked_pool.hpp"
@@ -39,7 +40,7 @@ public:
 
     void create_region(const pool::RegionSpec& spec) override {
         const auto lock = take_lock();
-        pool().create_region(as_ours(spec));
+        start_checksums(pool(), pool().create_region(as_ours(spec)), true);
     }
 
     void import_region(const pool::RegionSpec& spec,

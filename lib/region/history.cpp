@@ -110,7 +110,11 @@ KeptHistory read_history(const std::string& pool, const std::string& region) {
 void read_epoch(EpochReader& reader, const std::function<void(std::span<const std::byte>)>& visit) {
     Overlay overlay;
     std::vector<std::byte> piece;
-    const std::uint64_t size = reader.facts().size;
+    const EpochReader::Facts& facts = reader.facts();
+    const std::uint64_t size = facts.size;
+    const pool::HomeSeal seal =
+        facts.seal && facts.epoch == facts.persisted ? *facts.seal : pool::HomeSeal{};
+    std::uint64_t digest = 0;
     for (std::uint64_t offset = 0; offset < size; offset += piece.size()) {
         piece.resize(std::min(size - offset, 16 * MiB));
         // Home first: an entry is in the log before the bytes that it covers change.
@@ -120,8 +124,13 @@ void read_epoch(EpochReader& reader, const std::function<void(std::span<const st
                 overlay.add(entry.offset, old);
         });
         overlay.lay_over(offset, piece);
+        if (offset < seal.covered)
+            digest += pool::digest_of(
+                offset, std::span(piece).first(std::min(piece.size(), seal.covered - offset)));
         visit(piece);
     }
+    if (digest != seal.digest)
+        pool::refuse_home(facts.region, std::nullopt);
 }
 
 }  // namespace pecos::region

@@ -27,7 +27,8 @@ struct KeptHistory {
 /// What the region's setting keeps. The log may hold a little more, which is not offered.
 KeptHistory read_history(const std::string& pool, const std::string& region);
 
-/// Calls `visit` with the reader's epoch, in order and in pieces.
+/// Calls `visit` with the reader's epoch, in order and in pieces. At the end it throws
+/// ErrorKind::damaged if that was the persisted epoch, and does not match its checksums.
 void read_epoch(EpochReader& reader, const std::function<void(std::span<const std::byte>)>& visit);
 
 }  // namespace pecos::region

@@ -21,6 +21,8 @@ public:
     virtual void extend(std::uint64_t size) = 0;
     /// With no section open, and home up to date. Ascending runs of whole pages.
     virtual std::vector<media::ByteRange> collect(std::uint64_t from, std::uint64_t to) = 0;
+    /// At any time: the pages that the program has mapped in, by reading or writing.
+    virtual std::vector<media::ByteRange> touched(std::uint64_t from, std::uint64_t to) = 0;
 };
 
 /// Unless PECOS_TRACKING says "compare".

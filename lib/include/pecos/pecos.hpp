@@ -88,7 +88,7 @@ class Region {
 public:
     Region(Region&&) noexcept;
     Region& operator=(Region&&) noexcept;
-    /// Closes it, but cannot report a failure.
+    /// Closes it, but reports no failure other than damage, which goes to standard error.
     ~Region();
 
     /// The object from which all other data hangs, value-initialised the first time.

@@ -3,6 +3,7 @@
 
 #include "kmod/sng/ep_cut.h"
 #include "pool/core_medium.hpp"
+#include "pool/home_checksums.hpp"
 #include "tests/crash/pool/mortal_medium.hpp"
 #include "tests/support/sample_pool.hpp"
 
@@ -114,6 +115,9 @@ private:
             if (imported) {
                 fill_home(*pool_, region, 0, std::as_bytes(std::span(known.epochs[0])));
                 pool_->complete_region(region.slot, name);
+            } else if (dice() % (machine_.engine == Engine::buffered ? 2 : 6) == 0) {
+                // The direct engine then stands for any writer that knows nothing of them.
+                start_checksums(*pool_, region, true);
             }
         });
         attach(name, dice);

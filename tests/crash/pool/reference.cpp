@@ -3,6 +3,7 @@
 
 #include <algorithm>
 
+#include "pool/home_check.hpp"
 #include "tests/support/sample_pool.hpp"
 
 namespace pecos::explorer {
@@ -27,12 +28,24 @@ void compare_home(pool::Pool& pool, const pool::Region& region, const Reference:
     require(actual.starts_with(expected) &&
                 actual.find_first_not_of('\0', expected.size()) == std::string::npos,
             "region {} does not hold what epoch {} held", region.name, epoch);
+
+    // Checksums may be absent, but must never be wrong, nor need mending.
+    const auto seal = pool::HomeSeal::of(region, survey_chunks(pool, region).epochs);
+    if (!seal)
+        return;
+    const auto covered =
+        std::as_bytes(std::span(actual)).first(std::min(actual.size(), seal->covered));
+    require(pool::digest_of(0, covered) == seal->digest, "region {} has a wrong digest",
+            region.name);
+    for (std::size_t at = 0; at < covered.size(); at += PECOS_PAGE_SIZE)
+        require(stored_checksum(pool, region, at) == pool::page_checksum(&covered[at]),
+                "region {} has a wrong checksum at byte {}", region.name, at);
 }
 
 void check_chunks(const pool::Pool& pool) {
     std::size_t owned = 0;
     for (const auto& [slot, region] : pool.regions())
-        owned += region.home.size() + region.log.size();
+        owned += region.home.size() + region.log.size() + region.checksums.size();
     require(1 + owned + pool.table().available() == pool.table().size(), "chunks have leaked");
 }
 
@@ -80,6 +93,8 @@ void Judge::recover_and_compare(media::ModelMedium& medium, const Reference& ref
         if (version.size == 0)
             continue;
         const pool::Region& region = pool.region(name);
+        if (dice % 8 == 2)
+            check_home(pool, region);
         recover(pool, region);
         collect_garbage(pool, region);
         compare_home(pool, region, known, version.epoch);

@@ -132,8 +132,11 @@ private:
 
 class BufferedProgram final : public Program {
 public:
-    explicit BufferedProgram(const Setting& setting)
-        : Program(setting), writer_(at_.pool, at_.region.slot) {}
+    BufferedProgram(const Setting& setting, bool wants_checksums)
+        : Program(setting), writer_(at_.pool, at_.region.slot) {
+        if (wants_checksums)
+            writer_.start_checksums();
+    }
 
     void act(Action action, Dice& dice) override {
         if (action == Action::write) {
@@ -144,6 +147,12 @@ public:
                 written_.insert(page * PECOS_PAGE_SIZE);
         } else if (action == Action::cut) {
             write_out(dice);
+        } else if (action == Action::scan || action == Action::persist) {
+            writer_.cover((1 + dice() % 6) * PECOS_PAGE_SIZE);
+        } else if (action == Action::shed && dice() % 4 == 0) {
+            at_.pool.drop_checksums(at_.region.slot);
+        } else if (action == Action::add_log) {
+            writer_.start_checksums();
         }
     }
 
@@ -177,7 +186,7 @@ std::string random_bytes(Dice& dice, std::size_t length) {
 
 std::unique_ptr<Writer> Writer::attach(Engine engine, const Setting& setting, Dice& dice) {
     if (engine == Engine::buffered)
-        return std::make_unique<BufferedProgram>(setting);
+        return std::make_unique<BufferedProgram>(setting, dice() % 4 != 0);
     // Small pages leave few lines pending, and so let every image be built.
     constexpr std::array<std::uint32_t, 4> page_shifts{6, 7, 9, 12};
     return std::make_unique<DirectProgram>(setting, page_shifts[dice() % page_shifts.size()]);

@@ -130,6 +130,7 @@ TEST_F(Faults, AFullPoolFailsTheEpochAndKeepsTheLastOne) {
 }
 
 TEST_F(Faults, SoDoesAFullDisk) {
+    pool::create_pool(path, {.size = 12 * MiB});
     expect_refusal([] { forbid({SYS_fallocate}, SECCOMP_RET_ERRNO | ENOSPC); },
                    "No space left on device");
 }

@@ -56,4 +56,17 @@ protected:
     std::string path;
 };
 
+/// For what concerns pool files alone.
+class PoolFiles : public ::testing::Test {
+protected:
+    /// The command, with this pool as the default one.
+    [[nodiscard]] ProcessResult pecos(std::vector<std::string> arguments) const {
+        arguments.insert(arguments.begin(), {"env", "PECOS_POOL=" + path, program_path("pecos")});
+        return run_process(arguments);
+    }
+
+    ScratchFolder folder{"/dev/shm"};
+    std::string path = folder.path("test.pool");
+};
+
 }  // namespace pecos::test

@@ -257,12 +257,6 @@ TEST_P(Library, AGateWhoseReaderHasGoneCostsNoData) {
     EXPECT_EQ(open().root<Accounts>().to, 1);
 }
 
-class PoolFiles : public ::testing::Test {
-protected:
-    ScratchFolder folder{"/dev/shm"};
-    std::string path = folder.path("test.pool");
-};
-
 TEST_F(PoolFiles, ASecondOpeningNamesThisProgram) {
     const Pool pool = Pool::open_or_create(path, 8 * MiB);
     EXPECT_THAT([&] { Pool::open(path); }, Fails("this program has it open"));
@@ -273,10 +267,7 @@ TEST_F(PoolFiles, OneThatWasEmptiedIsNotMadeAnew) {
     std::filesystem::resize_file(path, 0);
     EXPECT_THAT([&] { Pool::open_or_create(path, 8 * MiB); }, Fails("is empty"));
     EXPECT_EQ(pecos_pool_open(path.c_str(), 8 * MiB), nullptr);
-    EXPECT_THAT(
-        run_process({program_path("pecos"), "run", "--name", "j", "--pool", path, "--", "true"})
-            .err,
-        HasSubstr("is empty"));
+    EXPECT_THAT(pecos({"run", "--name", "j", "--", "true"}).err, HasSubstr("is empty"));
     EXPECT_EQ(std::filesystem::file_size(path), 0U);
 }
 
@@ -284,10 +275,9 @@ TEST_F(PoolFiles, AHeapThatHasFilledItsPoolCanBeRewrittenInOneSection) {
     std::mt19937 random(seed());
     for (int round = 0; round < 3; ++round) {
         const std::string most = fmt::format("{}M", 16 + 2 * (random() % 12));
-        ASSERT_EQ(run_process({program_path("pecos"), "pool", "create", path, "--size", "8M",
-                               "--max-size", most, "--force"})
-                      .status,
-                  0);
+        ASSERT_EQ(
+            pecos({"pool", "create", path, "--size", "8M", "--max-size", most, "--force"}).status,
+            0);
         Region region = Pool::open(path).region("r", MiB, {.epoch = 10s, .max_size = GiB});
         std::vector<void*> blocks;
         const auto fill = [&] {

@@ -102,7 +102,7 @@ TEST_F(Damage, NorAZeroedOne) {
     });
 }
 
-// The control, and the documented limit: home carries no checksum.
+// The control, and the documented limit: a home that the direct engine writes has no checksums.
 TEST_F(Damage, AFlippedByteInHomeGoesUnnoticed) {
     const std::uint64_t home = *home_chunks.begin() * small_chunk;
     std::set<Outcome> outcomes;

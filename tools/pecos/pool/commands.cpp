@@ -19,6 +19,7 @@ struct PoolOptions {
     pool::CreateOptions creation;
     Json request = {{"command", "region-create"}};
     bool accept_unsafe_shutdown = false;
+    bool accept_damaged_home = false;
 };
 
 void parse_owner(const std::string& text, Json& request) {
@@ -58,13 +59,16 @@ void add_pool_commands(CLI::App& pecos) {
         pool, "info", "Describe a pool and its regions", [o] { return pool_info(o->pool); },
         print_pool);
     auto& check = add_report(
-        pool, "check", "Verify all metadata and logs, and write nothing",
+        pool, "check", "Verify all metadata, logs and checksums, and write nothing",
         [o] { return check_pool(o->pool); }, print_pool);
     auto& recover = add_report(
         pool, "recover", "Take every region back to its last persisted epoch",
-        [o] { return recover_pool(o->pool, o->accept_unsafe_shutdown); }, print_pool);
+        [o] { return recover_pool(o->pool, o->accept_unsafe_shutdown, o->accept_damaged_home); },
+        print_pool);
     recover.add_flag("--accept-unsafe-shutdown", o->accept_unsafe_shutdown,
                      "Go on although the device may have lost writes");
+    recover.add_flag("--accept-damaged-home", o->accept_damaged_home,
+                     "Take a region as it is although it does not match its checksums");
     for (CLI::App* command : {&create, &info, &check, &recover})
         command->add_option("PATH", o->pool, "The pool's device or file")->required();
 }

@@ -7,6 +7,7 @@
 #include "control/client.hpp"
 #include "control/describe.hpp"
 #include "control/pool_path.hpp"
+#include "pool/home_check.hpp"
 #include "pool/pool_file.hpp"
 #include "support/fail.hpp"
 
@@ -36,6 +37,18 @@ Json describe_stored_pool(pool::Pool& pool) {
     for (const auto& [slot, region] : pool.regions())
         json["regions"].push_back(control::describe_stored_region(pool, region));
     return json;
+}
+
+/// Why its home is not to be believed, if it is not.
+std::optional<std::string> damage_in_home(pool::Pool& pool, const pool::Region& region) {
+    try {
+        check_home(pool, region);
+        return std::nullopt;
+    } catch (const Error& error) {
+        if (error.kind() != ErrorKind::damaged)
+            throw;
+        return error.what();
+    }
 }
 
 /// Lists as "problems" whatever may have lost data or keeps a region from use.
@@ -91,12 +104,18 @@ Json pool_info(const std::string& path) {
 
 Json check_pool(const std::string& path) {
     PoolFile pool(path, Access::read_only);
-    Json json = describe_stored_pool(*pool);
+    Json json = control::describe_pool(*pool);
+    json["regions"] = Json::array();
+    for (const auto& [slot, region] : pool->regions()) {
+        const auto damage = damage_in_home(*pool, region);
+        json["regions"].push_back(damage ? control::describe_damaged_region(*pool, region, *damage)
+                                         : control::describe_stored_region(*pool, region));
+    }
     add_verdict(json, pool->unsafe_shutdown());
     return json;
 }
 
-Json recover_pool(const std::string& path, bool accept_unsafe_shutdown) {
+Json recover_pool(const std::string& path, bool accept_unsafe_shutdown, bool accept_damaged_home) {
     PoolFile pool(path,
                   accept_unsafe_shutdown ? Access::accept_unsafe_shutdown : Access::read_write);
     pool->remove_incomplete_regions();
@@ -105,6 +124,11 @@ Json recover_pool(const std::string& path, bool accept_unsafe_shutdown) {
         try {
             const pool::Recovery recovery = recover(*pool, region);
             collect_garbage(*pool, region);
+            if (const auto damage = damage_in_home(*pool, region)) {
+                if (!accept_damaged_home)
+                    throw Error(ErrorKind::damaged, *damage);
+                pool->drop_checksums(slot);
+            }
             regions.push_back(control::describe_stored_region(*pool, region));
             regions.back()["recovery"] = control::describe_recovery(recovery);
         } catch (const Error& error) {

@@ -18,7 +18,7 @@ std::string pool_path_for(const std::string& option);
 Json create_pool(const std::string& path, const pool::CreateOptions& options);
 Json pool_info(const std::string& path);
 Json check_pool(const std::string& path);
-Json recover_pool(const std::string& path, bool accept_unsafe_shutdown);
+Json recover_pool(const std::string& path, bool accept_unsafe_shutdown, bool accept_damaged_home);
 
 /// `pool` is the --pool option, and may be empty. `request` is as the daemon takes it.
 Json create_region(const std::string& pool, const Json& request);

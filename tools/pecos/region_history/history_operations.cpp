@@ -98,6 +98,9 @@ Json export_region(const HistoryOptions& options) {
         region::EpochReader::open(path, options.name, options.epoch.value_or(UINT64_MAX));
     if (options.epoch && reader->facts().epoch != *options.epoch)
         fail(ErrorKind::not_found, "epoch {} has just ceased to be kept", *options.epoch);
+    // Only the persisted epoch has checksums, and an earlier one is made of that and the log.
+    if (reader->facts().seal && reader->facts().epoch != reader->facts().persisted)
+        region::read_epoch(*region::EpochReader::open(path, options.name, UINT64_MAX), [](auto) {});
 
     region::ExportHeader header{};
     const auto write = [&](const FileDescriptor& output) {
