@@ -67,12 +67,14 @@ struct pecos_pool_state {
 	__u32 flags;
 	__u64 unsafe_shutdowns;
 	__u32 most_chunks; /* how far a pool file may grow; 0 for no limit */
-	__u8 reserved[104];
+	__u32 least_chunks; /* how far it may shrink; 0 for not at all */
+	__u8 reserved[100];
 	__u32 checksum;
 };
 PECOS_PIN(pecos_pool_state, flags, 4);
 PECOS_PIN(pecos_pool_state, unsafe_shutdowns, 8);
 PECOS_PIN(pecos_pool_state, most_chunks, 16);
+PECOS_PIN(pecos_pool_state, least_chunks, 20);
 PECOS_PIN(pecos_pool_state, checksum, 124);
 PECOS_PIN_SIZE(pecos_pool_state, 128);
 

@@ -49,6 +49,23 @@ void allocate_file(const FileDescriptor& file, std::uint64_t size) {
         throw system_error(code != 0 ? code : errno, "cannot allocate " + file.name());
 }
 
+void truncate_file(const FileDescriptor& file, std::uint64_t size) {
+    if (TEMP_FAILURE_RETRY(::ftruncate(file.get(), size)) != 0)
+        fail_errno("cannot shorten {}", file.name());
+}
+
+void punch_hole(const FileDescriptor& file, ByteRange range) {
+    ::fallocate(file.get(), FALLOC_FL_PUNCH_HOLE | FALLOC_FL_KEEP_SIZE, range.offset, range.length);
+}
+
+void fill_holes(const FileDescriptor& file, ByteRange range) {
+    if (const struct stat status = file.status(); status.st_blocks * 512 >= status.st_size)
+        return;
+    if (TEMP_FAILURE_RETRY(::fallocate(file.get(), 0, range.offset, range.length)) != 0 &&
+        errno != EOPNOTSUPP)
+        fail_errno("cannot allocate {}", file.name());
+}
+
 Durability durability_of_file(const FileDescriptor& file) {
     struct statfs filesystem {};
     if (::fstatfs(file.get(), &filesystem) != 0)
@@ -79,6 +96,19 @@ std::uint64_t FileMedium::largest_size() const {
 void FileMedium::grow(std::uint64_t size) {
     allocate_file(file_, size);
     size_ = size;
+}
+
+void FileMedium::shrink(std::uint64_t size) {
+    truncate_file(file_, size);
+    size_ = size;
+}
+
+void FileMedium::discard(ByteRange range) {
+    punch_hole(file_, range);
+}
+
+void FileMedium::allocate(ByteRange range) {
+    fill_holes(file_, range);
 }
 
 void FileMedium::latch_failure() {

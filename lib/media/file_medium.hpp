@@ -17,6 +17,9 @@ public:
     [[nodiscard]] bool can_grow() const override { return true; }
     [[nodiscard]] std::uint64_t largest_size() const override;
     void grow(std::uint64_t size) override;
+    void shrink(std::uint64_t size) override;
+    void discard(ByteRange range) override;
+    void allocate(ByteRange range) override;
 
     void load(std::uint64_t offset, std::span<std::byte> bytes) override;
     void store(std::uint64_t offset, std::span<const std::byte> bytes) override;
@@ -46,6 +49,11 @@ std::uint64_t room_for_file(const FileDescriptor& file);
 /// Sets the size and allocates every block, so that a full disk shows now and not in the middle of
 /// an epoch. If it throws, the size is as before.
 void allocate_file(const FileDescriptor& file, std::uint64_t size);
+
+void truncate_file(const FileDescriptor& file, std::uint64_t size);
+/// These two do nothing on a filesystem that has no holes to offer.
+void punch_hole(const FileDescriptor& file, ByteRange range);
+void fill_holes(const FileDescriptor& file, ByteRange range);
 
 /// fdatasync, with its failure latched in `failed`: the kernel reports a lost write only once.
 void sync_file(const FileDescriptor& file, bool& failed);

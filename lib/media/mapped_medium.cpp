@@ -81,6 +81,21 @@ void MappedMedium::grow(std::uint64_t size) {
     map_file();
 }
 
+void MappedMedium::shrink(std::uint64_t size) {
+    truncate_file(file_, size);
+    bytes_ = bytes_.first(size);
+}
+
+void MappedMedium::discard(ByteRange range) {
+    if (growable_)
+        punch_hole(file_, range);
+}
+
+void MappedMedium::allocate(ByteRange range) {
+    if (growable_)
+        fill_holes(file_, range);
+}
+
 void MappedMedium::map_file() {
     Pmem2Object<pmem2_source, pmem2_source_delete> source;
     Pmem2Object<pmem2_config, pmem2_config_delete> config;

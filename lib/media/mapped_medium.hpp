@@ -30,6 +30,9 @@ public:
     [[nodiscard]] bool can_grow() const override { return growable_; }
     [[nodiscard]] std::uint64_t largest_size() const override;
     void grow(std::uint64_t size) override;
+    void shrink(std::uint64_t size) override;
+    void discard(ByteRange range) override;
+    void allocate(ByteRange range) override;
 
     void load(std::uint64_t offset, std::span<std::byte> bytes) override;
     void store(std::uint64_t offset, std::span<const std::byte> bytes) override;

@@ -58,6 +58,12 @@ public:
     }
     /// The new size is durable after the next fence. ErrorKind::no_space changes nothing.
     virtual void grow(std::uint64_t size);
+    /// Only if it can grow. This and discard() may become durable at once, and need a fence first.
+    virtual void shrink(std::uint64_t /*size*/) {}
+    /// Gives the range's space back to the filesystem, if that is possible. Its bytes are lost.
+    virtual void discard(ByteRange /*range*/) {}
+    /// Undoes a discard(), so that writing there cannot find the disk full. Changes no byte.
+    virtual void allocate(ByteRange /*range*/) {}
 
     /// Throws ErrorKind::io where the bytes are poisoned or unreadable.
     virtual void load(std::uint64_t offset, std::span<std::byte> bytes) = 0;

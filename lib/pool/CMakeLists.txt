@@ -7,7 +7,7 @@ set(sources
     ${core}/direct.c ${core}/history.c ${core}/log.c ${core}/record.c ${core}/region.c
     changed_lines.cpp chunk_table.cpp core_medium.cpp directory.cpp epoch_writer.cpp home_check.cpp
     home_checksums.cpp pool.cpp pool_checksums.cpp pool_file.cpp pool_locks.cpp pool_regions.cpp
-    recovery.cpp shared_pool.cpp superblock.cpp)
+    pool_space.cpp recovery.cpp shared_pool.cpp superblock.cpp)
 set(links pecos_media PkgConfig::isal PkgConfig::blkid PkgConfig::uuid)
 
 pecos_library(pecos_pool SOURCES ${sources} LINKS ${links})

@@ -114,6 +114,13 @@ void ChunkTable::extend(std::uint32_t chunks) {
     }
 }
 
+void ChunkTable::truncate(std::uint32_t chunks) {
+    available_count_ -= std::count(available_.begin() + chunks, available_.end(), true);
+    owners_.resize(chunks);
+    available_.resize(chunks);
+    bad_.resize(chunks);
+}
+
 void ChunkTable::make_available(std::uint32_t chunk) {
     if (bad_[chunk])
         return;
@@ -122,15 +129,23 @@ void ChunkTable::make_available(std::uint32_t chunk) {
     lowest_available_ = std::min(lowest_available_, chunk);
 }
 
-std::vector<Chunk> ChunkTable::reserve(std::uint32_t most) {
+std::vector<Chunk> ChunkTable::next_available(std::uint32_t most) const {
     std::vector<Chunk> chunks;
-    for (; chunks.size() < most && available_count_ != 0; ++lowest_available_) {
-        if (available_[lowest_available_]) {
-            available_[lowest_available_] = false;
-            --available_count_;
-            chunks.push_back(Chunk{lowest_available_});
-        }
+    for (std::uint32_t chunk = lowest_available_; chunks.size() < std::min(most, available_count_);
+         ++chunk) {
+        if (available_[chunk])
+            chunks.push_back(Chunk{chunk});
     }
+    return chunks;
+}
+
+std::vector<Chunk> ChunkTable::reserve(std::uint32_t most) {
+    std::vector<Chunk> chunks = next_available(most);
+    for (const Chunk chunk : chunks) {
+        available_[raw(chunk)] = false;
+        lowest_available_ = raw(chunk) + 1;
+    }
+    available_count_ -= chunks.size();
     return chunks;
 }
 

@@ -28,13 +28,18 @@ public:
 
     /// Takes in the free chunks that create() has added.
     void extend(std::uint32_t chunks);
+    /// Forgets those from there on, none of which has an owner.
+    void truncate(std::uint32_t chunks);
 
     [[nodiscard]] std::uint32_t size() const { return owners_.size(); }
     /// PECOS_OWNER_FREE, or as pecos_owner() makes it.
     [[nodiscard]] std::uint32_t owner(Chunk chunk) const { return owners_[raw(chunk)]; }
     [[nodiscard]] std::uint32_t available() const { return available_count_; }
+    [[nodiscard]] bool is_available(Chunk chunk) const { return available_[raw(chunk)]; }
     [[nodiscard]] bool has_bad_block(Chunk chunk) const { return bad_[raw(chunk)]; }
 
+    /// What reserve() would give.
+    [[nodiscard]] std::vector<Chunk> next_available(std::uint32_t most) const;
     /// Sets aside up to `most` free chunks. The medium knows nothing of it until assign().
     std::vector<Chunk> reserve(std::uint32_t most);
     void assign(Chunk chunk, std::uint32_t owner);

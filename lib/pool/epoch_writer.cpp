@@ -99,6 +99,23 @@ void EpochWriter::adopt(std::span<const Chunk> chunks) {
         host_.check(pecos_log_adopt(&log_, &epochs_, raw(chunk), &chunks_.emplace_back()));
 }
 
+bool EpochWriter::free_idle_log() {
+    const std::uint32_t kept = std::max({std::exchange(needed_chunks_, 0), log_.live_chunks, 1U});
+    if (log_.live_chunks + log_.spare_chunks <= kept)
+        return false;
+    std::vector<Chunk> spare;
+    while (const pecos_log_chunk* chunk = pecos_log_take_spare(&log_))
+        spare.push_back(Chunk{pecos_log_chunk_index(&place_, chunk)});
+    std::ranges::sort(spare);
+    chunks_.remove_if([&](const pecos_log_chunk& chunk) {
+        return std::ranges::binary_search(spare, Chunk{pecos_log_chunk_index(&place_, &chunk)});
+    });
+    // The lowest stay, so that the file can be cut short.
+    adopt(std::span(spare).first(kept - log_.live_chunks));
+    pool_.free_log_chunks(region_.slot, std::span(spare).subspan(kept - log_.live_chunks));
+    return true;
+}
+
 void EpochWriter::make_room() {
     std::string refusal = pool_.name() + " is full";
     try {
@@ -194,6 +211,7 @@ void EpochWriter::persist(std::uint64_t now_ns, bool keep_log) {
         epochs_.state.persisted_ns = now_ns;
         table->seal().put_into(epochs_.state);
     }
+    needed_chunks_ = std::max(needed_chunks_, log_.live_chunks);
     host_.check(pecos_persist(&log_, &epochs_, &retention, epochs_.executing));
     ++epochs_.executing;
     marked_ = false;

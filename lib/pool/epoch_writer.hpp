@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: MIT
 #pragma once
 
-#include <deque>
+#include <list>
 
 #include "kmod/core/history.h"
 #include "pool/changed_lines.hpp"
@@ -40,6 +40,10 @@ public:
     /// Makes that epoch the persisted one. With `keep_log`, no entry becomes garbage.
     void persist(std::uint64_t now_ns, bool keep_log = false);
 
+    /// Between epochs, and in a pool of its own: frees the chunks that no epoch since the last call
+    /// has needed. Returns whether there were any.
+    bool free_idle_log();
+
     /// Between epochs, these two. The first does nothing if it has them, or if there is no room.
     void start_checksums();
     /// Gives so many more bytes of home their checksums, if any lack them.
@@ -67,7 +71,9 @@ private:
     pecos_place place_{};
     pecos_epochs epochs_{};
     pecos_log log_{};
-    std::deque<pecos_log_chunk> chunks_;
+    std::list<pecos_log_chunk> chunks_;
+    /// The most that were live at once since free_idle_log().
+    std::uint32_t needed_chunks_ = 0;
     ComparePages compare_ = page_comparers().front();
     std::optional<ChecksumTable> checksums_;
     bool has_pool_to_itself_ = false;

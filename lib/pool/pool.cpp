@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: MIT
-// Making, opening, growing and closing a pool. pool_regions.cpp has the rest of the class.
+// Making, opening and closing a pool. The files pool_*.cpp beside it have the rest of the class.
 #include "pool/pool.hpp"
 
 #include <uuid/uuid.h>
@@ -33,7 +33,7 @@ void Pool::format(media::Medium& medium, const PoolSpec& spec) {
     else
         uuid_generate(identity.uuid);
     pecos_pool_state state{};
-    state.chunks = chunks;
+    state.chunks = state.least_chunks = chunks;
     if (spec.max_size != 0)
         state.most_chunks =
             std::clamp<std::uint64_t>(spec.max_size >> spec.chunk_shift, chunks, UINT32_MAX);
@@ -120,34 +120,6 @@ std::string Pool::uuid() const {
 std::uint32_t Pool::most_chunks() const {
     const std::uint32_t limit = superblock_.state().most_chunks;
     return std::max(table_.size(), !host_.medium.can_grow() ? 0 : limit != 0 ? limit : UINT32_MAX);
-}
-
-void Pool::make_available(std::uint32_t chunks) {
-    const std::uint64_t size = table_.size();
-    if (chunks <= table_.available() || size == most_chunks())
-        return;
-    const std::uint64_t lacking = chunks - table_.available();
-    const std::uint64_t for_tables = lacking / (pecos_group_chunks(chunk_shift()) - 1) + 1;
-    const auto grow_by = [&](std::uint64_t more) {
-        const std::uint64_t wanted = std::min<std::uint64_t>(size + more, most_chunks());
-        // A growth that a crash interrupted may have left the medium large enough.
-        if (host_.medium.size() < wanted * chunk_size())
-            host_.medium.grow(wanted * chunk_size());
-        return wanted;
-    };
-
-    pecos_pool_state state = superblock_.state();
-    try {
-        // By an eighth at least, so that growing is rare.
-        state.chunks = grow_by(std::max(lacking + for_tables, size / 8));
-    } catch (const Error& error) {
-        if (error.kind() != ErrorKind::no_space)
-            throw;
-        state.chunks = grow_by(lacking + for_tables);
-    }
-    ChunkTable::create(host_, chunk_shift(), size, state.chunks);
-    superblock_.commit(state);
-    table_.extend(state.chunks);
 }
 
 }  // namespace pecos::pool

@@ -3,6 +3,7 @@
 
 #include <array>
 #include <optional>
+#include <set>
 #include <string_view>
 
 #include "pool/directory.hpp"
@@ -127,6 +128,12 @@ public:
     /// The chunks must be garbage, and no engine may hold them.
     void free_log_chunks(Slot slot, std::span<const Chunk> chunks);
 
+    /// Returns free space to the filesystem: that of removed regions, and all that lies beyond the
+    /// size with which the pool was made. Not while another process is writing to it.
+    void trim();
+    /// Fills the holes that a copy may have in chunks that are in use. It changes no byte.
+    void allocate_used_chunks();
+
     /// Gives a region that has none a table of zeros, durable after the next fence. False if the
     /// pool has no room to spare.
     bool add_checksum_chunks(Slot slot);
@@ -146,6 +153,10 @@ private:
     void check_room(std::uint32_t chunks, const std::string& region) const;
     /// Grows the medium if it must and can. Throws if the disk refuses.
     void make_available(std::uint32_t chunks);
+    void grow_for(std::uint32_t chunks);
+    /// Takes disk space for the next so many chunks that the table gives out.
+    void allocate_next(std::uint32_t chunks);
+    void cut_off_free_end();
     /// False if it cannot.
     bool try_to_make_available(std::uint32_t chunks);
     /// At the cost of checksums if need be.
@@ -165,6 +176,8 @@ private:
     Superblock superblock_;
     ChunkTable table_;
     Directory directory_;
+    /// Free chunks that trim() gives back wherever they lie.
+    std::set<Chunk> unwanted_;
     bool writable_;
     bool was_in_use_;
     std::optional<std::string> unsafe_shutdown_;

@@ -20,6 +20,7 @@ bool Pool::try_to_make_available(std::uint32_t chunks) {
         host_.check(0);
         if (error.kind() != ErrorKind::no_space)
             throw;
+        return false;
     }
     return chunks <= table_.available();
 }
@@ -33,6 +34,7 @@ void Pool::insist_on(std::uint32_t chunks, const std::string& region) {
         if (!drop_any_checksums())
             fail(ErrorKind::no_space, "{} is too full for region {}", name(), quote(region));
     }
+    allocate_next(chunks);
 }
 
 void Pool::extend_checksums(Region& region) {

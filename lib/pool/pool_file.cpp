@@ -214,7 +214,7 @@ std::unique_ptr<media::Medium> fastest_medium_for(const FileDescriptor& file) {
     // A copy may have holes, and filling one on a full disk would fail in mid-epoch or raise
     // SIGBUS.
     if (status.st_blocks * 512 < status.st_size)
-        media::allocate_file(file, status.st_size);
+        Pool(plain, Access::read_only).allocate_used_chunks();
     auto mapped = std::make_unique<media::MappedMedium>(file.duplicate(), true);
     if (mapped->durability() != media::Durability::disk)
         return mapped;

@@ -205,12 +205,13 @@ void Pool::remove_region(Slot slot) {
     host_.check(pecos_fence(&host_));
 
     // They are orphans now. Whatever next uses them or the slot fences before it commits.
+    std::vector<Chunk> chunks = region.log;
+    chunks.insert(chunks.end(), region.checksums.begin(), region.checksums.end());
     for (const std::uint32_t chunk : region.home)
-        table_.release(Chunk{chunk});
-    for (const Chunk chunk : region.log)
+        chunks.push_back(Chunk{chunk});
+    for (const Chunk chunk : chunks)
         table_.release(chunk);
-    for (const Chunk chunk : region.checksums)
-        table_.release(chunk);
+    unwanted_.insert(chunks.begin(), chunks.end());
     directory_.regions.erase(slot);
     host_.check(0);
 }
@@ -280,6 +281,8 @@ std::vector<Chunk> Pool::add_log_chunks(Slot slot, std::uint32_t most) {
     Region& region = directory_.regions.at(slot);
     const pecos_place where = place(region);
     make_available(std::min(most, 1U));
+    if (most > 1 && !try_to_make_available(std::min(most, table_.available())))
+        most = 1;
     std::vector<Chunk> chunks = table_.reserve(most);
     if (chunks.empty())
         return chunks;
@@ -299,6 +302,9 @@ void Pool::release_durably(std::span<const Chunk> chunks) {
     for (const Chunk chunk : chunks)
         table_.release(chunk);
     host_.check(pecos_fence(&host_));
+    // This pool does not know how much of it was asked for, and how much is growth.
+    if (superblock_.state().least_chunks == 0)
+        unwanted_.insert(chunks.begin(), chunks.end());
 }
 
 void Pool::free_log_chunks(Slot slot, std::span<const Chunk> chunks) {

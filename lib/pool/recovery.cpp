@@ -178,6 +178,8 @@ Recovery recover(Pool& pool, const Region& region, const Progress& progress) {
 
 void collect_garbage(Pool& pool, const Region& region) {
     LogSurvey survey = survey_chunks(pool, region);
+    // The lowest stays, so that the file can be cut short.
+    std::ranges::sort(survey.garbage);
     const auto sound = std::find_if(survey.garbage.begin(), survey.garbage.end(), [&](Chunk chunk) {
         return !pool.table().has_bad_block(chunk);
     });

@@ -31,6 +31,8 @@ using Page = pool::EpochWriter::Page;
 
 /// Opening reads no more of home than this for its checksums, and nor does one tend().
 constexpr std::uint64_t read_at_once = 16 * MiB;
+/// Log that no epoch has needed for so long goes back to the pool.
+constexpr std::chrono::seconds log_idle_time{2};
 
 /// Points each page at its copy. The program's threads are waiting, so their cores can help.
 void copy_pages(std::span<Page> pages, std::byte* buffer) {
@@ -82,6 +84,7 @@ public:
         locked_.open_regions.erase(region_.slot);
         try {
             collect_garbage(locked_.pool, region_);
+            locked_.pool.trim();
         } catch (const Error&) {
             // The chunks stay with the region, whose next opener uses them.
         }
@@ -180,6 +183,12 @@ public:
     void tend() override {
         const std::lock_guard lock(locked_.mutex);
         writer_.cover(read_at_once);
+        const auto now = std::chrono::steady_clock::now();
+        if (now - log_tended_ < log_idle_time)
+            return;
+        log_tended_ = now;
+        if (writer_.free_idle_log())
+            locked_.pool.trim();
     }
 
 private:
@@ -265,6 +274,7 @@ private:
     std::uint64_t buffer_pages_;
     std::byte* base_ = nullptr;
     std::unique_ptr<Tracker> tracker_;
+    std::chrono::steady_clock::time_point log_tended_ = std::chrono::steady_clock::now();
     HotSpans hot_spans_;
     VerifiedPages verified_;
     AddressRange buffer_;

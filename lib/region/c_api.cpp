@@ -107,6 +107,10 @@ pecos_region* pecos_region_open(pecos_pool* pool, const char* name, uint64_t siz
         nullptr, [&] { return new pecos_region{given(pool)->pool.region(given(name), size)}; });
 }
 
+int pecos_region_remove(pecos_pool* pool, const char* name) {
+    return status_of_call([&] { given(pool)->pool.remove_region(given(name)); });
+}
+
 void pecos_pool_close(pecos_pool* pool) {
     delete pool;
 }

@@ -54,6 +54,7 @@ public:
             });
         } catch (...) {
             pool().remove_region(region.slot);
+            pool().trim();
             throw;
         }
         pool().complete_region(region.slot, spec.name);
@@ -62,6 +63,7 @@ public:
     void remove_region(const std::string& name) override {
         const auto lock = take_lock();
         pool().remove_region(closed_region(name).slot);
+        pool().trim();
     }
 
     void grow_region(const std::string& name, std::uint64_t size) override {
@@ -79,6 +81,7 @@ public:
         const pool::Region& region = closed_region(name);
         rewind(pool(), region, pool::Epoch{epoch});
         collect_garbage(pool(), region);
+        pool().trim();
     }
 
     std::unique_ptr<Engine> open_engine(const std::string& name,

@@ -22,6 +22,8 @@ const char* pecos_error(void);
 /* With a `size` of 0 the pool, or the region, must exist. Otherwise it is made if need be. */
 pecos_pool* pecos_pool_open(const char* path, uint64_t size);
 pecos_region* pecos_region_open(pecos_pool* pool, const char* name, uint64_t size);
+/* Not one that is open. */
+int pecos_region_remove(pecos_pool* pool, const char* name);
 /* Its regions stay open. */
 void pecos_pool_close(pecos_pool* pool);
 /* Syncs. The region is closed even if this fails. */

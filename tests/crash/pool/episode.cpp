@@ -22,7 +22,7 @@ public:
                   .seed = seed}),
           medium_(model_, 6 * small_chunk),
           judge_(judge) {
-        model_.on_fence([this] { judge_.judge_crashes(model_, reference_); });
+        model_.on_fence([this] { judge_crashes(); });
     }
 
     void take(const Step& step) {
@@ -32,7 +32,7 @@ public:
             if (!pool_)
                 reformat(dice);
             act(step.action, dice);
-            judge_.judge_crashes(model_, reference_);
+            judge_crashes();
             reference_.owners.clear();
         } catch (const Killed&) {
             restart(dice, false);
@@ -47,6 +47,11 @@ public:
     }
 
 private:
+    void judge_crashes() {
+        reference_.file_size = medium_.size();
+        judge_.judge_crashes(model_, reference_);
+    }
+
     void act(Action action, Dice& dice) {
         const std::string name(1, 'a' + dice() % 3);
         const bool exists = writers_.contains(name);
@@ -58,6 +63,8 @@ private:
                 return reformat(dice);
             case Action::damage_a_copy:
                 return damage_a_copy(dice);
+            case Action::trim:
+                return pool_->trim();
             case Action::stop:
                 return stop(dice);
             case Action::kill_soon:

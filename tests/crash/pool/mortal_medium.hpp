@@ -2,12 +2,13 @@
 #pragma once
 
 #include "media/model/model_medium.hpp"
+#include "tests/support/sample_pool.hpp"
 
 namespace pecos::explorer {
 
 struct Killed {};
 
-/// The model as a file that can grow, used by a process that can be killed.
+/// The model as a file that can grow and shrink, used by a process that can be killed.
 class MortalMedium final : public media::Medium {
 public:
     MortalMedium(media::ModelMedium& model, std::uint64_t size) : model_(model), size_(size) {}
@@ -27,6 +28,15 @@ public:
         if (size > model_.size())
             fail(ErrorKind::no_space, "the disk is full");
         size_ = size;
+    }
+    void shrink(std::uint64_t size) override {
+        discard({size, size_ - size});
+        size_ = size;
+    }
+    /// Spoils the start of each chunk, which may then reach the disk at any time.
+    void discard(media::ByteRange range) override {
+        for (std::uint64_t at = 0; at < range.length; at += test::small_chunk)
+            alive().stream(range.offset + at, std::as_bytes(std::span("punched")));
     }
     void load(std::uint64_t offset, std::span<std::byte> bytes) override {
         model_.load(offset, bytes);

@@ -76,6 +76,8 @@ void Judge::recover_and_compare(media::ModelMedium& medium, const Reference& ref
     pool::Pool& pool = *opened;
     require(pool.notes().empty() || reference.has_damaged_copy || reference.formatting,
             "a crash looks like damage");
+    require(pool.table().size() * pool.chunk_size() <= reference.file_size,
+            "the file is shorter than its pool");
     pool.remove_incomplete_regions();
     check_chunks(pool);
     if (reference.formatting == pool.identity().uuid[0])

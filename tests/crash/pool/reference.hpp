@@ -36,6 +36,8 @@ struct Reference {
     std::map<pool::Chunk, std::uint32_t> owners;
     /// While formatting, there may also be no pool, or an empty one with this UUID.
     std::optional<std::uint8_t> formatting;
+    /// A file that was cut short may be so after any crash.
+    std::uint64_t file_size = UINT64_MAX;
     /// Otherwise no crash may look like damage.
     bool has_damaged_copy = false;
 };

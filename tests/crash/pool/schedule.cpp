@@ -11,8 +11,8 @@ namespace pecos::explorer {
 Schedule draw_schedule(std::uint64_t seed) {
     // Each letter as often as it should come. Some schedules are mostly epochs, others mostly
     // upkeep.
-    constexpr std::string_view epochs = "wwwwwwwwwwwwwwuuuuuupppssdafhkrgKKP";
-    constexpr std::string_view upkeep = "wwwwwuuupccixxgmkaaffrKKKKEPDFS";
+    constexpr std::string_view epochs = "wwwwwwwwwwwwwwuuuuuupppssdafhkrgtKKP";
+    constexpr std::string_view upkeep = "wwwwwuuupccixxgmkaaffrttKKKKEPDFS";
     std::mt19937_64 random(seed);
     const std::string_view letters = random() % 2 == 0 ? epochs : upkeep;
 

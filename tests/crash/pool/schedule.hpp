@@ -24,6 +24,7 @@ enum class Action : char {
     free_log = 'f',
     shed = 'h',
     rewind = 'r',
+    trim = 't',
     stop = 'S',
     reformat = 'F',
     damage_a_copy = 'D',

@@ -153,6 +153,8 @@ public:
             at_.pool.drop_checksums(at_.region.slot);
         } else if (action == Action::add_log) {
             writer_.start_checksums();
+        } else if (action == Action::free_log) {
+            writer_.free_idle_log();
         }
     }
 

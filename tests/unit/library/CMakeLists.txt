@@ -5,5 +5,6 @@ target_link_libraries(library_suite PUBLIC pecos_history pecos_test_support)
 pecos_configure_target(library_suite)
 
 pecos_test(library_test SOURCES default_pool_test.cpp fault_test.cpp heap_test.cpp rot_test.cpp
+    shrink_test.cpp
     LINKS library_suite NEEDS pecos)
 pecos_guest_program(library-test SOURCES $<TARGET_OBJECTS:library_suite> LINKS pecos_history pecos_test_support)

@@ -137,6 +137,7 @@ Json recover_pool(const std::string& path, bool accept_unsafe_shutdown, bool acc
             regions.push_back(control::describe_damaged_region(*pool, region, error.what()));
         }
     }
+    pool->trim();
     pool->close();
     Json json = control::describe_pool(*pool);
     json["regions"] = std::move(regions);
@@ -178,6 +179,7 @@ Json remove_region(const std::string& pool, const std::string& name) {
             // An unfinished import has gone with the opening.
             if (const pool::Region* region = stored.find(name))
                 stored.remove_region(region->slot);
+            stored.trim();
             return Json{{"removed", name}};
         });
 }
