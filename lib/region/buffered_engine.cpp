@@ -5,6 +5,9 @@
 //
 // One epoch is in flight at a time. While it is written out no cut falls, so the epochs that would
 // have queued behind it merge into one.
+//
+// A cut begins with home up to date, and so a page that has not been written since the last one can
+// be dropped. The mapping then shows home's again.
 #include <sys/mman.h>
 #include <algorithm>
 #include <atomic>
@@ -17,7 +20,9 @@
 #include "region/locked_pool.hpp"
 #include "region/log_pin.hpp"
 #include "region/log_room.hpp"
+#include "region/memory_watch.hpp"
 #include "region/notifier.hpp"
+#include "region/private_spans.hpp"
 #include "region/sanitizers.hpp"
 #include "region/tracker.hpp"
 #include "region/verified_pages.hpp"
@@ -28,11 +33,14 @@ namespace pecos::region {
 namespace {
 
 using Page = pool::EpochWriter::Page;
+using std::chrono::steady_clock;
 
 /// Opening reads no more of home than this for its checksums, and nor does one tend().
 constexpr std::uint64_t read_at_once = 16 * MiB;
 /// Log that no epoch has needed for so long goes back to the pool.
 constexpr std::chrono::seconds log_idle_time{2};
+/// And memory that has not been written for so long, to the kernel.
+constexpr std::chrono::seconds memory_idle_time{1};
 
 /// Points each page at its copy. The program's threads are waiting, so their cores can help.
 void copy_pages(std::span<Page> pages, std::byte* buffer) {
@@ -72,9 +80,7 @@ public:
           size_(region_.descriptor.size),
           // Device DAX has no private mappings.
           preload_(options.preload || S_ISCHR(locked.file.status().st_mode)),
-          // A sanitizer would see the pages that go to the pool without a copy.
-          buffer_pages_((sanitizers::is_any_present() ? UINT64_MAX : options.buffer_limit) /
-                        PECOS_PAGE_SIZE) {
+          buffer_pages_(std::min(options.buffer_limit, memory_limit() / 8) / PECOS_PAGE_SIZE) {
         verify({0, preload_ ? size_.load() : std::min(size_.load(), read_at_once)});
         locked.open_regions.insert(slot);
     }
@@ -97,6 +103,8 @@ public:
     [[nodiscard]] std::string_view tracking() const override { return tracker_->name(); }
     [[nodiscard]] std::uint64_t bytes_logged() const override { return bytes_logged_; }
     [[nodiscard]] Epoch first_persisted() const override { return first_persisted_; }
+    [[nodiscard]] bool can_be_frugal() const override { return !preload_; }
+    void be_frugal(bool frugal) override { frugal_ = frugal; }
 
     void read(std::uint64_t offset, std::span<std::byte> bytes) override {
         const std::lock_guard lock(locked_.mutex);
@@ -137,6 +145,8 @@ public:
     }
 
     std::vector<media::ByteRange> find_writes() override {
+        if (frugal_)
+            hot_spans_ = {};
         std::vector<media::ByteRange> written;
         const std::uint64_t size = size_;
         for (std::uint64_t from = 0, to = 0; from < size; from = to) {
@@ -147,6 +157,8 @@ public:
                 hot ? std::vector{media::ByteRange{from, to - from}} : tracker_->collect(from, to);
             written.insert(written.end(), runs.begin(), runs.end());
         }
+        if (!preload_)
+            give_back_cold_pages(written);
         pages_.clear();
         for (const media::ByteRange& run : written) {
             for (std::uint64_t at = run.offset; at < run.offset + run.length; at += PECOS_PAGE_SIZE)
@@ -156,11 +168,15 @@ public:
     }
 
     void capture() override {
-        if (pages_.size() > buffer_pages_) {
+        // A sanitizer would see the pages that go to the pool without a copy.
+        const std::uint64_t most = sanitizers::is_any_present() ? pages_.size()
+                                   : frugal_                    ? 0
+                                                                : buffer_pages_;
+        if (pages_.size() > most) {
             // What the buffer cannot take goes straight from the working copy, while sections wait.
             const std::lock_guard lock(locked_.mutex);
-            write_out(std::span(pages_).subspan(buffer_pages_));
-            pages_.resize(buffer_pages_);
+            write_out(std::span(pages_).subspan(most));
+            pages_.resize(most);
         }
         copy_aside();
     }
@@ -183,7 +199,7 @@ public:
     void tend() override {
         const std::lock_guard lock(locked_.mutex);
         writer_.cover(read_at_once);
-        const auto now = std::chrono::steady_clock::now();
+        const auto now = steady_clock::now();
         if (now - log_tended_ < log_idle_time)
             return;
         log_tended_ = now;
@@ -241,6 +257,35 @@ private:
         tracker_->extend(to);
     }
 
+    /// Adds to `written` what it finds at the last moment.
+    void give_back_cold_pages(std::vector<media::ByteRange>& written) {
+        const auto now = steady_clock::now();
+        const auto cold = frugal_ ? now : now - memory_idle_time;
+        if (buffer_needed_ < cold)
+            buffer_ = {};
+        std::uint64_t written_bytes = 0;
+        for (const media::ByteRange& run : written) {
+            private_spans_.note_written(run, now);
+            written_bytes += run.length;
+        }
+        // Sections are waiting; so only enough to keep up with them, unless they rest.
+        const std::uint64_t most =
+            frugal_ || written.empty() ? UINT64_MAX : std::max(32 * MiB, 2 * written_bytes);
+        const auto spans = private_spans_.take_older_than(cold, most / PrivateSpans::span_size);
+        if (!spans.empty())
+            verify_reads();
+        for (const std::uint64_t from : spans) {
+            const std::uint64_t to = std::min<std::uint64_t>(from + PrivateSpans::span_size, size_);
+            // Once more, to spare nearly all of the writes that are made outside any section.
+            const auto late = tracker_->collect(from, to);
+            if (late.empty())
+                ::madvise(base_ + from, to - from, MADV_DONTNEED);
+            else
+                private_spans_.note_written({from, to - from}, now);
+            written.insert(written.end(), late.begin(), late.end());
+        }
+    }
+
     void write_out(std::span<const Page> pages) {
         const std::vector<std::uint64_t> changes = writer_.write(pages, pool::wall_clock_ns());
         for (const Page& page : pages)
@@ -258,9 +303,12 @@ private:
         const std::uint64_t needed = pages_.size() * PECOS_PAGE_SIZE;
         if (needed > buffer_.size()) {
             buffer_ = {};
-            buffer_ = AddressRange::scratch(std::min(2 * needed, buffer_pages_ * PECOS_PAGE_SIZE));
+            buffer_ = AddressRange::scratch(
+                std::max(needed, std::min(2 * needed, buffer_pages_ * PECOS_PAGE_SIZE)));
             ::madvise(buffer_.base(), buffer_.size(), MADV_HUGEPAGE);
         }
+        if (needed >= buffer_.size() / 8)
+            buffer_needed_ = steady_clock::now();
         copy_pages(pages_, buffer_.base());
     }
 
@@ -274,10 +322,14 @@ private:
     std::uint64_t buffer_pages_;
     std::byte* base_ = nullptr;
     std::unique_ptr<Tracker> tracker_;
-    std::chrono::steady_clock::time_point log_tended_ = std::chrono::steady_clock::now();
+    steady_clock::time_point log_tended_ = steady_clock::now();
     HotSpans hot_spans_;
     VerifiedPages verified_;
+    PrivateSpans private_spans_;
+    std::atomic<bool> frugal_ = false;
     AddressRange buffer_;
+    /// When an epoch last used a fair part of it.
+    steady_clock::time_point buffer_needed_;
     /// Those of the captured epoch that are still to be written.
     std::vector<Page> pages_;
 };

@@ -40,9 +40,13 @@ Checkpointer::Checkpointer(Engine& engine, SectionGate& gate, Notifier& notifier
       executing_(notifier.persisted() + 1),
       stop_signal_(::eventfd(0, EFD_CLOEXEC), "an eventfd"),
       stop_hold_(listen_for_stops()),
+      memory_watch_(engine.can_be_frugal()
+                        ? std::make_unique<MemoryWatch>([this] { return relieve_memory(); })
+                        : nullptr),
       timer_(start_quiet_thread("pecos-cut", [this] { keep_time(); })) {}
 
 Checkpointer::~Checkpointer() {
+    memory_watch_.reset();
     stopping_ = true;
     ::eventfd_write(stop_signal_.get(), 1);
     timer_.join();
@@ -173,6 +177,21 @@ void Checkpointer::tend() {
     } catch (const std::exception&) {
         fail_with_current_exception();
     }
+}
+
+bool Checkpointer::relieve_memory() {
+    gate_.throttle(true);
+    engine_.be_frugal(true);
+    try {
+        // The first persists what has been written, and the second gives it back.
+        if (try_checkpoint(UINT64_MAX, most_patience))
+            try_checkpoint(UINT64_MAX, most_patience);
+    } catch (const Error&) {
+        // The gate has the reason.
+    }
+    engine_.be_frugal(false);
+    gate_.throttle(false);
+    return !gate_.has_failed();
 }
 
 void Checkpointer::keep_time() {

@@ -2,14 +2,15 @@
 #pragma once
 
 #include "region/engine.hpp"
+#include "region/memory_watch.hpp"
 #include "region/notifier.hpp"
 #include "region/section_gate.hpp"
 #include "region/stop_hold.hpp"
 
 namespace pecos::region {
 
-/// Cuts a region between sections, by the clock, on request and at a power warning, and persists
-/// each epoch.
+/// Cuts a region between sections, by the clock, on request, when memory runs short and at a
+/// power warning, and persists each epoch.
 class Checkpointer {
 public:
     /// Sees what an epoch wrote, while no section is open. If it throws, the region fails.
@@ -32,6 +33,9 @@ private:
 
     void keep_time();
     void tend();
+    /// Holds sections off until all that can be given back has been. False if the region has
+    /// failed.
+    bool relieve_memory();
     /// Sees to a power warning meanwhile. Returns whether the engine asks for a cut.
     bool sleep_until(Clock::time_point time, bool listen);
     /// Returns early once `wanted` is persisted, and false if open sections outlast `patience`.
@@ -65,6 +69,7 @@ private:
     FileDescriptor stop_signal_;
     /// Without the module there is none. It goes when the timer's thread does.
     std::unique_ptr<StopHold> stop_hold_;
+    std::unique_ptr<MemoryWatch> memory_watch_;
     std::thread timer_;
 };
 

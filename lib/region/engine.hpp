@@ -44,6 +44,12 @@ public:
     /// Now and then between epochs, while sections run: a little of the work that can wait.
     virtual void tend() {}
 
+    /// Whether it has memory that be_frugal() can give back.
+    [[nodiscard]] virtual bool can_be_frugal() const { return false; }
+    /// From any thread. While it is set, a cut copies nothing aside, and gives back all the pages
+    /// that it can.
+    virtual void be_frugal(bool /*frugal*/) {}
+
     /// If not -1, it gives POLLRDBAND when a cut should come at once.
     [[nodiscard]] virtual int urgency_descriptor() const { return -1; }
 };

@@ -88,7 +88,7 @@ void SectionGate::enter_slowly(ThreadSlot& slot) {
         const NoCancel no_cancel;
         std::unique_lock lock(mutex_);
         emptied_.notify_one();
-        opened_.wait(lock, [&] { return (state_ & closing) == 0; });
+        opened_.wait(lock, [&] { return (state_ & (closing | throttled)) == 0; });
         if (!has_failed()) {
             slot.depth.store(1, std::memory_order_relaxed);
             slot.was_entered.store(true, std::memory_order_relaxed);
@@ -142,6 +142,15 @@ bool SectionGate::close(std::chrono::nanoseconds patience) {
 void SectionGate::open() {
     const std::lock_guard lock(mutex_);
     state_ &= ~closing;
+    opened_.notify_all();
+}
+
+void SectionGate::throttle(bool on) {
+    const std::lock_guard lock(mutex_);
+    if (on)
+        state_ |= throttled;
+    else
+        state_ &= ~throttled;
     opened_.notify_all();
 }
 

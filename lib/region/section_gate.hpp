@@ -34,6 +34,7 @@ public:
         failed = 4,
         forked = 8,
         overflowed = 16,
+        throttled = 32,
     };
 
     explicit SectionGate(std::string region_name);
@@ -73,6 +74,8 @@ public:
     /// opens again and returns false: one of them may be waiting for a thread that we hold off.
     bool close(std::chrono::nanoseconds patience);
     void open();
+    /// Holds new sections off too, whatever cuts begin and end meanwhile.
+    void throttle(bool on);
     /// Whether a section has begun since the last call.
     bool take_activity();
 
