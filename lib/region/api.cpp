@@ -90,7 +90,32 @@ OpenRegion& Region::state() const {
 
 void* Region::root(std::string_view type, std::size_t size, std::size_t alignment,
                    void (*construct)(void*)) {
-    return state().root(type, size, alignment, construct);
+    return object(root_name, {type, size, alignment, 1, construct});
+}
+
+void* Region::object(std::string_view name, const ObjectType& type) {
+    return state().object(name, type);
+}
+
+void* Region::find(std::string_view name, const ObjectType& type) {
+    return state().find(name, type);
+}
+
+bool Region::remove(std::string_view name, const ObjectType& type) {
+    return state().remove(name, type);
+}
+
+bool Region::convert(std::string_view name, const ObjectType& from, const ObjectType& to,
+                     const std::function<void(void*, void*)>& fill) {
+    return state().convert(name, from, to, fill);
+}
+
+std::uint32_t Region::version_of(std::string_view name) const {
+    return state().version_of(name);
+}
+
+std::vector<std::string> Region::names() const {
+    return state().names();
 }
 
 Section Region::section() {
@@ -205,7 +230,11 @@ Region Pool::region(const std::string& name, std::uint64_t size, const RegionOpt
     pool::check_timing(spec.epoch, 0);
     if (size != 0 && !store_->has_region(name))
         store_->create_region(spec);
-    return Region(std::make_unique<OpenRegion>(store_, name, size, options));
+    auto open = std::make_unique<OpenRegion>(store_, store_->open_engine(name, options), name, size,
+                                             options);
+    if (options.history)
+        store_->set_history(name, {options.history->epochs, options.history->age});
+    return Region(std::move(open));
 }
 
 Region Pool::open_region(const std::string& name, const RegionOptions& options) {

@@ -5,6 +5,7 @@
 #include <pecos/pecos.hpp>
 
 #include "support/fail.hpp"
+#include "support/text.hpp"
 
 struct pecos_pool {
     pecos::Pool pool;
@@ -89,6 +90,17 @@ T* given(T* argument) {
     return argument;
 }
 
+pecos::ObjectType c_type(const char* type, size_t size, uint32_t version) {
+    return {given(type), size, 64, version};
+}
+
+template <typename Found>
+Found found_object(Found found, const char* name) {
+    if (!found)
+        pecos::fail(pecos::ErrorKind::not_found, "there is no object {}", pecos::quote(name));
+    return found;
+}
+
 }  // namespace
 
 const char* pecos_error() {
@@ -120,8 +132,53 @@ int pecos_region_close(pecos_region* region) {
 }
 
 void* pecos_root(pecos_region* region, const char* type, size_t size) {
-    return or_else<void*>(nullptr,
-                          [&] { return given(region)->region.root(given(type), size, 64); });
+    return pecos_object(region, "", type, size, 1);
+}
+
+void* pecos_object(pecos_region* region, const char* name, const char* type, size_t size,
+                   uint32_t version) {
+    return or_else<void*>(nullptr, [&] {
+        return given(region)->region.object(given(name), c_type(type, size, version));
+    });
+}
+
+void* pecos_find(pecos_region* region, const char* name, const char* type, size_t size,
+                 uint32_t version) {
+    return or_else<void*>(nullptr, [&] {
+        return found_object(given(region)->region.find(given(name), c_type(type, size, version)),
+                            name);
+    });
+}
+
+int pecos_remove(pecos_region* region, const char* name, const char* type, size_t size,
+                 uint32_t version) {
+    return status_of_call([&] {
+        found_object(given(region)->region.remove(given(name), c_type(type, size, version)), name);
+    });
+}
+
+int64_t pecos_version_of(pecos_region* region, const char* name) {
+    return or_else<int64_t>(-1, [&] { return given(region)->region.version_of(given(name)); });
+}
+
+int pecos_names(pecos_region* region, void (*visit)(const char*, void*), void* context) {
+    return status_of_call([&] {
+        for (const std::string& name : given(region)->region.names())
+            given(visit)(name.c_str(), context);
+    });
+}
+
+int pecos_convert(pecos_region* region, const char* name, uint32_t version, size_t old_size,
+                  const char* type, size_t size, int (*fill)(void*, void*, void*), void* context) {
+    return or_else<int>(-1, [&] {
+        given(fill);
+        return given(region)->region.convert(
+            given(name), c_type("the old type", old_size, version), c_type(type, size, version + 1),
+            [&](void* old, void* made) {
+                if (const int status = fill(old, made, context))
+                    pecos::fail(pecos::ErrorKind::failed, "the conversion returned {}", status);
+            });
+    });
 }
 
 int pecos_begin(pecos_region* region) {

@@ -8,6 +8,10 @@
 #include <bit>
 #include <utility>
 
+#include "kmod/uapi/pecos_format.h"
+#include "support/fail.hpp"
+#include "support/text.hpp"
+
 namespace pecos::region {
 namespace {
 
@@ -42,9 +46,22 @@ std::uint64_t slack_for(std::uint64_t alignment) {
 
 }  // namespace
 
+void check_heap_header(const HeapHeader& header, std::uint64_t size, const std::string& region) {
+    if (std::string_view(header.magic.data(), header.magic.size()) != heap_magic)
+        fail(ErrorKind::invalid, "region {} holds data that this library did not put there",
+             quote(region));
+    if (header.version > heap_version)
+        fail(ErrorKind::unsupported,
+             "region {} has heap version {}, which is newer than this pecos knows; upgrade pecos",
+             quote(region), header.version);
+    if (header.top > size || header.root > header.top || header.base % PECOS_PAGE_SIZE != 0 ||
+        header.base == 0)
+        fail(ErrorKind::damaged, "the heap of region {} is damaged", quote(region));
+}
+
 void Heap::create() {
     std::copy(heap_magic.begin(), heap_magic.end(), header_.magic.begin());
-    header_.version = heap_version;
+    header_.version = first_heap_version;
     header_.base = reinterpret_cast<std::uintptr_t>(base_);
     header_.top = first_block;
 }

@@ -6,19 +6,23 @@
 #include <cstdint>
 #include <functional>
 #include <span>
+#include <string>
 #include <string_view>
 
 namespace pecos::region {
 
 inline constexpr std::string_view heap_magic = "PECOSHP\n";
-inline constexpr std::uint32_t heap_version = 1;
+/// A heap stays at the first until it has a named object or a versioned root.
+inline constexpr std::uint32_t first_heap_version = 1;
+inline constexpr std::uint32_t heap_version = 2;
 inline constexpr std::size_t heap_bins = 256;
 
 /// The first page of a region that the library has opened. docs/format.md describes it.
 struct HeapHeader {
     std::array<char, 8> magic;
     std::uint32_t version;
-    std::uint32_t reserved;
+    /// Less one.
+    std::uint32_t root_version;
     /// The region is always mapped here, so that pointers in it stay good.
     std::uint64_t base;
     /// All other places are offsets from the base.
@@ -31,11 +35,16 @@ struct HeapHeader {
     std::uint64_t top;
     std::uint64_t in_use;
     std::array<std::uint64_t, heap_bins / 64> occupied_bins;
-    std::array<std::uint64_t, 2> more_reserved;
+    /// The first ObjectRecord, or 0.
+    std::uint64_t objects;
+    std::uint64_t reserved;
     std::array<std::uint64_t, heap_bins> bins;
 };
 static_assert(offsetof(HeapHeader, root_type) == 52 && offsetof(HeapHeader, top) == 512 &&
               offsetof(HeapHeader, bins) == 576 && sizeof(HeapHeader) == 2624);
+
+/// Throws unless that is the header of a heap, in a region of `size` bytes, that this pecos knows.
+void check_heap_header(const HeapHeader& header, std::uint64_t size, const std::string& region);
 
 /// A boundary-tag allocator with size bins, all of whose state is in the region. It needs no
 /// logging of its own: the caller is inside a section, and lets in one thread at a time.
@@ -49,6 +58,7 @@ public:
     /// On a region of zeros.
     void create();
 
+    [[nodiscard]] std::byte* base() const { return base_; }
     [[nodiscard]] HeapHeader& header() const { return header_; }
     /// Null if it does not fit into a region of `limit` bytes.
     void* allocate(std::size_t size, std::size_t alignment, std::uint64_t limit);

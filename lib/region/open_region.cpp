@@ -1,7 +1,6 @@
 // SPDX-License-Identifier: MIT
 #include "region/open_region.hpp"
 
-#include <cxxabi.h>
 #include <algorithm>
 #include <bit>
 
@@ -14,15 +13,6 @@
 #include "support/units.hpp"
 
 namespace pecos::region {
-namespace {
-
-std::string readable_type(const std::string& type) {
-    const std::unique_ptr<char, void (*)(void*)> demangled(
-        abi::__cxa_demangle(type.c_str(), nullptr, nullptr, nullptr), std::free);
-    return quote(demangled ? demangled.get() : type);
-}
-
-}  // namespace
 
 constinit thread_local OpenRegion* OpenRegion::innermost = nullptr;
 
@@ -60,20 +50,19 @@ private:
     HeapLock lock_;
 };
 
-OpenRegion::OpenRegion(std::shared_ptr<Store> store, const std::string& name, std::uint64_t size,
-                       const RegionOptions& options)
+OpenRegion::OpenRegion(std::shared_ptr<Store> store, std::unique_ptr<Engine> engine,
+                       const std::string& name, std::uint64_t size, const RegionOptions& options)
     : gate_(name),
       name_(name),
       store_(std::move(store)),
-      engine_(store_->open_engine(name, options)),
+      engine_(std::move(engine)),
       max_size_(options.max_size),
       addresses_(place_mapping(size)),
       heap_(addresses_.base()),
       size_(engine_->size()),
+      objects_(heap_, name),
       registration_(*this, addresses_.base(), size_),
       notifier_(engine_->first_persisted()) {
-    if (options.history)
-        store_->set_history(name, {options.history->epochs, options.history->age});
     {
         const HeapAccess access(*this);
         if (is_new_)
@@ -106,17 +95,8 @@ AddressRange OpenRegion::place_mapping(std::uint64_t size) {
     HeapHeader header{};
     std::memcpy(&header, page.data(), sizeof header);
     is_new_ = page == decltype(page){};
-    if (!is_new_ && std::string_view(header.magic.data(), header.magic.size()) != heap_magic)
-        pecos::fail(ErrorKind::invalid, "region {} holds data that this library did not put there",
-                    quote(name_));
-    if (header.version > heap_version)
-        pecos::fail(
-            ErrorKind::unsupported,
-            "region {} has heap version {}, which is newer than this pecos knows; upgrade pecos",
-            quote(name_), header.version);
-    if (header.top > engine_->size() || header.root > header.top ||
-        header.base % PECOS_PAGE_SIZE != 0 || (!is_new_ && header.base == 0))
-        pecos::fail(ErrorKind::damaged, "the heap of region {} is damaged", quote(name_));
+    if (!is_new_)
+        check_heap_header(header, engine_->size(), name_);
 
     if (whole_pages(size) > engine_->size())
         engine_->grow(whole_pages(size));
@@ -124,46 +104,6 @@ AddressRange OpenRegion::place_mapping(std::uint64_t size) {
                              : AddressRange::reserve_again(header.base, engine_->size(), name_);
     engine_->map(addresses.base());
     return addresses;
-}
-
-void* OpenRegion::root(std::string_view type, std::size_t size, std::size_t alignment,
-                       void (*construct)(void*)) {
-    const Entered entered(gate_);
-    const std::lock_guard lock(root_mutex_);
-    HeapHeader& header = heap_.header();
-    const std::uint32_t checksum = pecos_crc32c(~0U, type.data(), type.size());
-    const std::string_view stored_part = type.substr(0, header.root_type.size() - 1);
-
-    if (header.root != 0) {
-        const std::string stored(header.root_type.data(),
-                                 ::strnlen(header.root_type.data(), header.root_type.size()));
-        if (header.root_type_checksum != checksum || stored != stored_part ||
-            header.root_size != size || header.root_alignment != alignment)
-            pecos::fail(ErrorKind::invalid,
-                        "the root of region {} is a {} of {} bytes aligned to {}, not a {} of {} "
-                        "bytes aligned to {}",
-                        quote(name_), readable_type(stored), header.root_size,
-                        header.root_alignment, readable_type(std::string(type)), size, alignment);
-        return addresses_.base() + header.root;
-    }
-
-    auto* root = static_cast<std::byte*>(allocate(size, alignment));
-    OpenRegion* outer = std::exchange(innermost, this);
-    try {
-        construct != nullptr ? construct(root) : void(std::memset(root, 0, size));
-    } catch (...) {
-        // A constructor that throws has given back what it took.
-        innermost = outer;
-        deallocate(root);
-        throw;
-    }
-    innermost = outer;
-    header.root = root - addresses_.base();
-    header.root_size = size;
-    header.root_alignment = alignment;
-    header.root_type_checksum = checksum;
-    stored_part.copy(header.root_type.data(), stored_part.size());
-    return root;
 }
 
 void OpenRegion::grow_for(std::size_t size, std::size_t alignment) {

@@ -3,7 +3,7 @@
 
 #include "region/address_range.hpp"
 #include "region/checkpointer.hpp"
-#include "region/heap.hpp"
+#include "region/objects.hpp"
 #include "region/registry.hpp"
 #include "region/store.hpp"
 #include "region/temporaries.hpp"
@@ -16,9 +16,9 @@ public:
     /// The region of this thread's innermost section.
     [[gnu::tls_model("initial-exec")]] static constinit thread_local OpenRegion* innermost;
 
-    /// Grows it to `size` if it is smaller.
-    OpenRegion(std::shared_ptr<Store> store, const std::string& name, std::uint64_t size,
-               const RegionOptions& options);
+    /// Grows it to `size` if it is smaller. `store` is only kept alive, for the engine's sake.
+    OpenRegion(std::shared_ptr<Store> store, std::unique_ptr<Engine> engine,
+               const std::string& name, std::uint64_t size, const RegionOptions& options);
     OpenRegion(const OpenRegion&) = delete;
     ~OpenRegion();
 
@@ -28,8 +28,15 @@ public:
     [[nodiscard]] Notifier& notifier() { return notifier_; }
     [[nodiscard]] Checkpointer& checkpointer() { return *checkpointer_; }
 
-    void* root(std::string_view type, std::size_t size, std::size_t alignment,
-               void (*construct)(void*));
+    /// As Region's. open_region_objects.cpp has these.
+    void* object(std::string_view name, const ObjectType& type);
+    void* find(std::string_view name, const ObjectType& type);
+    bool remove(std::string_view name, const ObjectType& type);
+    bool convert(std::string_view name, const ObjectType& from, const ObjectType& to,
+                 const std::function<void(void*, void*)>& fill);
+    std::uint32_t version_of(std::string_view name);
+    std::vector<std::string> names();
+
     void* allocate(std::size_t size, std::size_t alignment);
     /// For a container that lies outside the region.
     void* allocate_temporary(std::size_t size, std::size_t alignment);
@@ -45,8 +52,11 @@ public:
 private:
     class HeapLock;
     class HeapAccess;
+    class ObjectAccess;
 
     AddressRange place_mapping(std::uint64_t size);
+    void* make_object(const ObjectType& type);
+    void destroy_object(void* memory, const ObjectType& type);
     void* allocate_locked(std::size_t size, std::size_t alignment);
     void grow_for(std::size_t size, std::size_t alignment);
     void inspect(std::span<const media::ByteRange> written);
@@ -63,7 +73,8 @@ private:
     std::atomic_flag heap_lock_;
     std::uint64_t size_;       ///< under `heap_lock_`
     Temporaries temporaries_;  ///< likewise
-    std::recursive_mutex root_mutex_;
+    std::recursive_mutex objects_mutex_;
+    Objects objects_;
     Registration registration_;
     Notifier notifier_;
     std::optional<Checkpointer> checkpointer_;

@@ -5,5 +5,6 @@ IMAGES ?= 10000000
 explore: program-crash-explorer
 	@$(BIN)/crash-explorer $(if $(SCHEDULE),replay $(SEED) '$(SCHEDULE)',explore $(SEED) $(IMAGES))
 
-mutation-test: program-crash-explorer
+mutation-test: program-crash-explorer program-explorer_test
+	@SEED=$(SEED) $(BIN)/explorer_test --gtest_brief=1 --gtest_filter='*AConversionNeeds*'
 	@$(BIN)/crash-explorer mutate $(SEED)

@@ -32,6 +32,31 @@ int pecos_region_close(pecos_region* region);
 /* Zeros the first time. Fails if the region holds a root of another `type` or `size`. */
 void* pecos_root(pecos_region* region, const char* type, size_t size);
 
+/*
+ * The same for any number of named objects, of which the root is the one named "". A layout has a
+ * `version`, from 1 on. pecos_find() makes none, and sets errno to ENOENT.
+ */
+void* pecos_object(pecos_region* region, const char* name, const char* type, size_t size,
+                   uint32_t version);
+void* pecos_find(pecos_region* region, const char* name, const char* type, size_t size,
+                 uint32_t version);
+/* Frees the object, but nothing that it points to. */
+int pecos_remove(pecos_region* region, const char* name, const char* type, size_t size,
+                 uint32_t version);
+/* 0 if there is no such object. */
+int64_t pecos_version_of(pecos_region* region, const char* name);
+/* Calls `visit` with each name but the root's, in order. */
+int pecos_names(pecos_region* region, void (*visit)(const char* name, void* context),
+                void* context);
+/*
+ * If the object is at `version`, replaces it with one of the next, which starts as zeros and which
+ * `fill` fills, and returns 1; otherwise returns 0. After a crash it is done or not done. If `fill`
+ * does not return 0, the region fails.
+ */
+int pecos_convert(pecos_region* region, const char* name, uint32_t version, size_t old_size,
+                  const char* type, size_t size, int (*fill)(void* old, void* made, void* context),
+                  void* context);
+
 /* A section. They nest; each thread ends its own. A thread that exits inside one fails the region.
  */
 int pecos_begin(pecos_region* region);

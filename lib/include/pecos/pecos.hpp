@@ -11,10 +11,12 @@
 #include <optional>
 #include <pecos/containers.hpp>
 #include <pecos/error.hpp>
+#include <pecos/object_type.hpp>
 #include <string>
 #include <string_view>
 #include <type_traits>
 #include <typeinfo>
+#include <vector>
 
 namespace pecos {
 
@@ -92,16 +94,59 @@ public:
     ~Region();
 
     /// The object from which all other data hangs, value-initialised the first time.
-    /// Throws if the region holds a root of another type or size.
+    /// Throws if the region holds a root of another type, size or version.
     template <typename T>
     T& root() {
-        static_assert(!std::is_polymorphic_v<T>, "a vtable pointer does not survive a restart");
-        return *static_cast<T*>(
-            root(typeid(T).name(), sizeof(T), alignof(T), [](void* at) { ::new (at) T(); }));
+        return object<T>(root_name);
+    }
+    template <typename T>
+    T& root(std::uint32_t version) {
+        return object<T>(root_name, version);
     }
     /// The same under a type name of your own. Without `construct` it starts as zeros.
     void* root(std::string_view type, std::size_t size, std::size_t alignment,
                void (*construct)(void*) = nullptr);
+
+    /// As root(), for any number of objects beside it. A name is up to 255 bytes.
+    template <typename T>
+    T& object(std::string_view name, std::uint32_t version = 1) {
+        return *static_cast<T*>(object(name, ObjectType::to_make<T>(version)));
+    }
+    /// Null if there is none.
+    template <typename T>
+    [[nodiscard]] T* find(std::string_view name, std::uint32_t version = 1) {
+        return static_cast<T*>(find(name, ObjectType::of<T>(version)));
+    }
+    /// Destroys it. False if there is none.
+    template <typename T>
+    bool remove(std::string_view name, std::uint32_t version = 1) {
+        return remove(name, ObjectType::to_destroy<T>(version));
+    }
+    /// If the object is at `version`, replaces it with a value-initialised New of the next, which
+    /// `fill(Old&, New&)` fills; otherwise returns false. Old needs the stored size and alignment,
+    /// but may have been renamed. All of it is one section, which an exception from `fill` fails.
+    template <typename Old, typename New, typename Fill>
+    bool convert(std::string_view name, std::uint32_t version, Fill&& fill) {
+        return convert(name, ObjectType::to_destroy<Old>(version),
+                       ObjectType::to_make<New>(version + 1), [&](void* old, void* made) {
+                           fill(*static_cast<Old*>(old), *static_cast<New*>(made));
+                       });
+    }
+    template <typename Old, typename New, typename Fill>
+    bool convert_root(std::uint32_t version, Fill&& fill) {
+        return convert<Old, New>(root_name, version, fill);
+    }
+    /// 0 if there is no such object.
+    [[nodiscard]] std::uint32_t version_of(std::string_view name) const;
+    /// In order, and without the root's.
+    [[nodiscard]] std::vector<std::string> names() const;
+
+    /// The same for types that you describe yourself.
+    void* object(std::string_view name, const ObjectType& type);
+    [[nodiscard]] void* find(std::string_view name, const ObjectType& type);
+    bool remove(std::string_view name, const ObjectType& type);
+    bool convert(std::string_view name, const ObjectType& from, const ObjectType& to,
+                 const std::function<void(void* old, void* made)>& fill);
 
     /// Throws if the region has failed.
     Section section();
