@@ -5,7 +5,8 @@ pecos_library(pecos_region
             container_memory.cpp device.cpp direct_engine.cpp fault_tracker.cpp file_store.cpp
             guessed_blocks.cpp heap.cpp heap_full.cpp memory_watch.cpp notifier.cpp objects.cpp
             open_region.cpp open_region_objects.cpp
-            output_gate.cpp overflow_guard.cpp power_warning.cpp registry.cpp section_gate.cpp served_store.cpp
+            output_gate.cpp overflow_guard.cpp pointer_check.cpp
+            power_warning.cpp registry.cpp section_gate.cpp served_store.cpp
             stop_hold.cpp temporaries.cpp unwinding.cpp
     LINKS pecos_control)
 

@@ -9,6 +9,7 @@
 #include <utility>
 
 #include "kmod/uapi/pecos_format.h"
+#include "region/sanitizers.hpp"
 #include "support/fail.hpp"
 #include "support/text.hpp"
 
@@ -173,6 +174,7 @@ void* Heap::allocate(std::size_t size, std::size_t alignment, std::uint64_t limi
     if (size_of(block) - wanted >= smallest_block)
         release(split(block, wanted));
     header_.in_use += size_of(block);
+    sanitizers::unpoison({base_ + block + tag_size, size});
     return base_ + block + tag_size;
 }
 
@@ -225,9 +227,15 @@ bool Heap::deallocate(void* memory) {
         (word(block) & is_free) != 0 || size_of(block) < smallest_block ||
         size_of(block) > header_.top - block)
         return false;
+    sanitizers::poison(extent_of(memory));
     header_.in_use -= size_of(block);
     release(block);
     return true;
+}
+
+std::span<std::byte> Heap::extent_of(void* memory) const {
+    auto* start = static_cast<std::byte*>(memory);
+    return {start, size_of(start - base_ - tag_size) - tag_size};
 }
 
 std::uint64_t Heap::limit_for(std::size_t size, std::size_t alignment) const {

@@ -66,6 +66,8 @@ public:
     bool allocate_at(void* memory, std::size_t size, std::uint64_t limit);
     /// False, with nothing changed, for what is plainly no allocated block.
     bool deallocate(void* memory);
+    /// All of an allocated block but its tag, which may be more than was asked for.
+    [[nodiscard]] std::span<std::byte> extent_of(void* memory) const;
     /// A region of this size would certainly have room for the allocation.
     [[nodiscard]] std::uint64_t limit_for(std::size_t size, std::size_t alignment) const;
     /// Each block without its tag, in ascending order. It stops at one that is damaged.

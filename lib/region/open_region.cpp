@@ -6,6 +6,7 @@
 
 #include "region/guessed_blocks.hpp"
 #include "region/heap_full.hpp"
+#include "region/pointer_check.hpp"
 #include "region/sanitizers.hpp"
 #include "support/fail.hpp"
 #include "support/no_cancel.hpp"
@@ -57,6 +58,7 @@ OpenRegion::OpenRegion(std::shared_ptr<Store> store, std::unique_ptr<Engine> eng
       store_(std::move(store)),
       engine_(std::move(engine)),
       max_size_(options.max_size),
+      checks_pointers_(pointers_are_to_be_checked()),
       addresses_(place_mapping(size)),
       heap_(addresses_.base()),
       size_(engine_->size()),
@@ -72,6 +74,11 @@ OpenRegion::OpenRegion(std::shared_ptr<Store> store, std::unique_ptr<Engine> eng
     checkpointer_.emplace(*engine_, gate_, notifier_,
                           options.epoch.value_or(engine_->stored_epoch_length()),
                           [this](auto written) { inspect(written); });
+    if (sanitizers::watches_addresses())
+        heap_.for_each_block([](std::span<const std::byte> block, bool is_free) {
+            if (is_free)
+                sanitizers::poison(block);
+        });
 }
 
 OpenRegion::~OpenRegion() {
@@ -83,10 +90,14 @@ OpenRegion::~OpenRegion() {
         const HeapLock lock(*this);
         temporaries_.leave_behind(heap_, notifier_.persisted());
     }
+    // Whatever is mapped here next is another matter.
+    sanitizers::unpoison({addresses_.base(), size_});
 }
 
 void OpenRegion::inspect(std::span<const media::ByteRange> written) {
     guessed_blocks::refuse_in(gate_.id(), addresses_.base(), heap_.header().top, written);
+    if (checks_pointers_)
+        check_pointers(heap_, size_, objects_, written);
 }
 
 AddressRange OpenRegion::place_mapping(std::uint64_t size) {
@@ -132,10 +143,18 @@ void OpenRegion::grow_for(std::size_t size, std::size_t alignment) {
 void* OpenRegion::allocate_locked(std::size_t size, std::size_t alignment) {
     if (!std::has_single_bit(alignment))
         pecos::fail(ErrorKind::invalid, "an alignment of {} is not a power of two", alignment);
-    if (void* memory = heap_.allocate(size, alignment, size_))
-        return memory;
-    grow_for(size, alignment);
-    return heap_.allocate(size, alignment, size_);
+    void* memory = heap_.allocate(size, alignment, size_);
+    if (memory == nullptr) {
+        grow_for(size, alignment);
+        memory = heap_.allocate(size, alignment, size_);
+    }
+    if (checks_pointers_) [[unlikely]] {
+        // What an earlier block left there must not be taken for the new one's.
+        const auto block = heap_.extent_of(memory);
+        sanitizers::unpoison(block);
+        std::ranges::fill(block, std::byte{});
+    }
+    return memory;
 }
 
 void* OpenRegion::allocate(std::size_t size, std::size_t alignment) {

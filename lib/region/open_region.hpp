@@ -67,6 +67,7 @@ private:
     std::shared_ptr<Store> store_;
     std::unique_ptr<Engine> engine_;
     std::uint64_t max_size_;
+    bool checks_pointers_;
     bool is_new_ = false;
     AddressRange addresses_;
     Heap heap_;

@@ -4,6 +4,15 @@
 
 #include <cstddef>
 #include <cstring>
+#include <span>
+
+#if defined(__SANITIZE_ADDRESS__)
+#define PECOS_HAS_ADDRESS_SANITIZER
+#elif defined(__has_feature)
+#if __has_feature(address_sanitizer)
+#define PECOS_HAS_ADDRESS_SANITIZER
+#endif
+#endif
 
 extern "C" {
 [[gnu::weak]] void __tsan_acquire(void* lock);
@@ -35,6 +44,19 @@ inline void note_locked(void* lock) {
 inline void note_unlocking(void* lock) {
     if (watches_threads())
         __tsan_release(lock);
+}
+
+/// AddressSanitizer then reports each access, unless it is built into the heap's own code too.
+inline void poison([[maybe_unused]] std::span<const std::byte> bytes) {
+#ifndef PECOS_HAS_ADDRESS_SANITIZER
+    if (watches_addresses())
+        __asan_poison_memory_region(bytes.data(), bytes.size());
+#endif
+}
+
+inline void unpoison(std::span<const std::byte> bytes) {
+    if (watches_addresses())
+        __asan_unpoison_memory_region(bytes.data(), bytes.size());
 }
 
 /// A sanitizer replaces memcpy(), and would judge a cut's reading as if it were the program's.

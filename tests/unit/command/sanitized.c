@@ -31,6 +31,18 @@ int main(int argc, char** argv) {
         pthread_create(&other, NULL, churn, NULL);
         churn(&other);
         pthread_join(other, NULL);
+    } else {
+        /* "free" keeps a pointer to a freed block, "use" reads through it, and "both" does both. */
+        char** kept = pecos_root(region, "char*", sizeof *kept);
+        if (strcmp(argv[2], "use") != 0) {
+            pecos_begin(region);
+            *kept = pecos_malloc(region, 100);
+            pecos_malloc(region, 100);
+            pecos_free(region, *kept);
+            pecos_end(region);
+        }
+        if (strcmp(argv[2], "free") != 0)
+            printf("%d\n", (*kept)[50]);
     }
     return pecos_region_close(region) != 0;
 }

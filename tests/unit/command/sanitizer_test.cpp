@@ -39,5 +39,16 @@ TEST_F(Sanitized, ThreadSanitizerFindsNoRaceOfOursAndIsNamedWhenInTheWay) {
                 HasSubstr("which ThreadSanitizer keeps for itself"));
 }
 
+TEST_F(Sanitized, AddressSanitizerSeesAUseAfterFreeEvenOfAnEarlierRun) {
+    build("watched", "-fsanitize=address");
+    const ProcessResult right =
+        run("./watched a.pool threads && PECOS_TRACKING=compare PECOS_CHECK=1 ./watched a.pool "
+            "threads && ./watched a.pool free");
+    EXPECT_EQ(right.status, 0);
+    EXPECT_EQ(right.err, "");
+    EXPECT_THAT(run("./watched a.pool use").err, HasSubstr("use-after-poison"));
+    EXPECT_THAT(run("./watched b.pool both").err, HasSubstr("use-after-poison"));
+}
+
 }  // namespace
 }  // namespace pecos::test
