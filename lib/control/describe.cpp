@@ -77,13 +77,17 @@ Json describe_recovery(const pool::Recovery& recovery) {
             {"duration_ns", recovery.duration.count()}};
 }
 
-Json describe_stored_region(pool::Pool& pool, const pool::Region& region) {
+Json describe_stored_region(pool::Pool& pool, const pool::Region& region, bool is_open) {
     try {
-        const pool::LogSurvey survey = survey_log(pool, region);
-        Json json =
-            describe_region(pool, region, survey.entries_to_undo == 0 ? "clean" : "needs_recovery");
+        const pool::LogSurvey survey =
+            is_open ? survey_chunks(pool, region) : survey_log(pool, region);
+        Json json = describe_region(pool, region,
+                                    is_open                       ? "open"
+                                    : survey.entries_to_undo == 0 ? "clean"
+                                                                  : "needs_recovery");
         json["persisted_epoch"] = survey.epochs.persisted;
-        json["bytes_to_undo"] = survey.bytes_to_undo;
+        if (!is_open)
+            json["bytes_to_undo"] = survey.bytes_to_undo;
         if (const auto seal = pool::HomeSeal::of(region, survey.epochs))
             json["checksummed_bytes"] =
                 std::min<std::uint64_t>(seal->covered, region.descriptor.size);

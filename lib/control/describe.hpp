@@ -14,7 +14,8 @@ Json describe_pool(const pool::Pool& pool);
 Json describe_recovery(const pool::Recovery& recovery);
 
 /// A region that no engine is using. Reads and checks its whole log.
-Json describe_stored_region(pool::Pool& pool, const pool::Region& region);
+/// Of one that a program has open, the log's entries are not read.
+Json describe_stored_region(pool::Pool& pool, const pool::Region& region, bool is_open = false);
 Json describe_damaged_region(const pool::Pool& pool, const pool::Region& region,
                              const std::string& problem);
 Json describe_attached_region(const pool::Pool& pool, const pool::Region& region,

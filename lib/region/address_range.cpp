@@ -75,7 +75,7 @@ AddressRange AddressRange::reserve_again(std::uintptr_t address, std::uint64_t s
     if (!range)
         fail(ErrorKind::busy,
              "region {} must be mapped at {:#x}, and this process uses those addresses; a region "
-             "and its imported copy cannot be open in one process",
+             "and its imported copy cannot be open in one process, nor a snapshot beside either",
              quote(region), address);
     return std::move(*range);
 }

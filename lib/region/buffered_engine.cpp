@@ -83,11 +83,13 @@ public:
           buffer_pages_(std::min(options.buffer_limit, memory_limit() / 8) / PECOS_PAGE_SIZE) {
         verify({0, preload_ ? size_.load() : std::min(size_.load(), read_at_once)});
         locked.open_regions.insert(slot);
+        claim().take(F_WRLCK);
     }
 
     ~BufferedEngine() override {
         const std::lock_guard lock(locked_.mutex);
         locked_.open_regions.erase(region_.slot);
+        claim().release();
         try {
             collect_garbage(locked_.pool, region_);
             locked_.pool.trim();
@@ -208,6 +210,11 @@ public:
     }
 
 private:
+    /// Tells those who look at the pool that the region is open.
+    [[nodiscard]] pool::ByteLock claim() const {
+        return {locked_.lock, pool::region_byte + raw(region_.slot)};
+    }
+
     void verify(media::ByteRange pages) {
         for (std::uint64_t at = pages.offset; at < pages.offset + pages.length;
              at += PECOS_PAGE_SIZE) {

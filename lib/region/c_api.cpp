@@ -15,6 +15,10 @@ struct pecos_region {
     pecos::Region region;
 };
 
+struct pecos_snapshot {
+    pecos::Snapshot snapshot;
+};
+
 namespace {
 
 struct OpenSection {
@@ -224,4 +228,29 @@ int pecos_free(pecos_region* region, void* memory) {
 
 int pecos_grow(pecos_region* region, uint64_t size) {
     return status_of_call([&] { given(region)->region.grow(size); });
+}
+
+pecos_snapshot* pecos_snapshot_open(const char* pool, const char* region) {
+    return or_else<pecos_snapshot*>(nullptr, [&] {
+        return new pecos_snapshot{pecos::Snapshot::open(given(pool), given(region))};
+    });
+}
+
+void pecos_snapshot_close(pecos_snapshot* snapshot) {
+    delete snapshot;
+}
+
+const void* pecos_snapshot_find(const pecos_snapshot* snapshot, const char* name, const char* type,
+                                size_t size, uint32_t version) {
+    return or_else<const void*>(nullptr, [&] {
+        return given(snapshot)->snapshot.object(given(name), c_type(type, size, version));
+    });
+}
+
+uint64_t pecos_snapshot_epoch(const pecos_snapshot* snapshot) {
+    return or_else<uint64_t>(0, [&] { return given(snapshot)->snapshot.epoch(); });
+}
+
+int pecos_snapshot_refresh(pecos_snapshot* snapshot) {
+    return or_else<int>(-1, [&] { return given(snapshot)->snapshot.refresh(); });
 }

@@ -67,9 +67,9 @@ private:
 /// made again if it has met a commit halfway.
 class FileReader final : public EpochReader {
 public:
-    FileReader(const std::string& path, std::string region, std::uint64_t epoch)
+    FileReader(const std::string& path, std::string region, std::uint64_t epoch, Hold hold)
         : file_(pool::open_unlocked(path, pool::Access::read_only)), name_(std::move(region)) {
-        is_ours_ = pool::try_lock_pool(file_, pool::PoolUser::reader);
+        is_ours_ = hold == Hold::idle_pool && pool::try_lock_pool(file_, pool::PoolUser::reader);
         look([&](pool::Pool& pool, const pool::Region& found) {
             if (!pin_)
                 pin_.emplace(file_, found.slot, LogPin::Role::reader);
@@ -187,9 +187,9 @@ private:
 }  // namespace
 
 std::unique_ptr<EpochReader> EpochReader::open(const std::string& pool, const std::string& region,
-                                               std::uint64_t epoch) {
+                                               std::uint64_t epoch, Hold hold) {
     if (!control::is_served(pool))
-        return std::make_unique<FileReader>(pool, region, epoch);
+        return std::make_unique<FileReader>(pool, region, epoch, hold);
     if (!Store::open(pool)->has_region(region))
         fail(ErrorKind::not_found, "{} has no region {}", pool, quote(region));
     return std::make_unique<NodeReader>(region, epoch);

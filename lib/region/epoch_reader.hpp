@@ -25,9 +25,12 @@ public:
         std::optional<pool::HomeSeal> seal = std::nullopt;
     };
 
+    /// A pool file that nobody is using can be kept from writers for the time.
+    enum class Hold { idle_pool, nothing };
+
     /// Through the module if pecosd serves the pool. Changes nothing, and needs only to read.
     static std::unique_ptr<EpochReader> open(const std::string& pool, const std::string& region,
-                                             std::uint64_t epoch);
+                                             std::uint64_t epoch, Hold hold = Hold::idle_pool);
 
     EpochReader() = default;
     EpochReader(const EpochReader&) = delete;

@@ -15,6 +15,7 @@ extern "C" {
 
 typedef struct pecos_pool pecos_pool;
 typedef struct pecos_region pecos_region;
+typedef struct pecos_snapshot pecos_snapshot;
 
 /* Of this thread's last failure. */
 const char* pecos_error(void);
@@ -72,6 +73,16 @@ int pecos_persisted_descriptor(pecos_region* region);
 void* pecos_malloc(pecos_region* region, size_t size);
 int pecos_free(pecos_region* region, void* memory);
 int pecos_grow(pecos_region* region, uint64_t size);
+
+/* A copy of a region's persisted epoch, for reading while another process goes on writing. */
+pecos_snapshot* pecos_snapshot_open(const char* pool, const char* region);
+void pecos_snapshot_close(pecos_snapshot* snapshot);
+/* As pecos_find(). */
+const void* pecos_snapshot_find(const pecos_snapshot* snapshot, const char* name, const char* type,
+                                size_t size, uint32_t version);
+uint64_t pecos_snapshot_epoch(const pecos_snapshot* snapshot);
+/* 1 if it has moved on to another epoch, and objects must be found again; 0 if there is none. */
+int pecos_snapshot_refresh(pecos_snapshot* snapshot);
 
 #ifdef __cplusplus
 }

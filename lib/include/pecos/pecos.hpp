@@ -23,6 +23,7 @@ namespace pecos {
 namespace region {
 class OpenRegion;
 class Store;
+class CopiedEpoch;
 struct ThreadSlot;
 struct HeldOutput;
 }  // namespace region
@@ -219,6 +220,48 @@ private:
     explicit Pool(std::shared_ptr<region::Store> store) : store_(std::move(store)) {}
 
     std::shared_ptr<region::Store> store_;
+};
+
+/// A region as it was at one persisted epoch, for reading, while another process goes on writing.
+/// It is a copy, which takes time and room by the region's size. Any number of threads may use it
+/// at once, except to refresh or move it.
+class Snapshot {
+public:
+    /// Needs only to read the pool. Throws if this process has the region's addresses in use.
+    static Snapshot open(const std::string& pool, const std::string& region);
+    Snapshot(Snapshot&&) noexcept;
+    Snapshot& operator=(Snapshot&&) noexcept;
+    ~Snapshot();
+
+    /// Throws if there is none, or if it is of another type, size or version.
+    template <typename T>
+    [[nodiscard]] const T& root(std::uint32_t version = 1) const {
+        return object<T>(root_name, version);
+    }
+    template <typename T>
+    [[nodiscard]] const T& object(std::string_view name, std::uint32_t version = 1) const {
+        return *static_cast<const T*>(object(name, ObjectType::of<T>(version)));
+    }
+    /// Null if there is none.
+    template <typename T>
+    [[nodiscard]] const T* find(std::string_view name, std::uint32_t version = 1) const {
+        return static_cast<const T*>(find(name, ObjectType::of<T>(version)));
+    }
+    [[nodiscard]] const void* object(std::string_view name, const ObjectType& type) const;
+    [[nodiscard]] const void* find(std::string_view name, const ObjectType& type) const;
+    [[nodiscard]] std::uint32_t version_of(std::string_view name) const;
+    [[nodiscard]] std::vector<std::string> names() const;
+
+    [[nodiscard]] Epoch epoch() const;
+    /// Moves on to the persisted epoch, unless that is still its own and it returns false. Look
+    /// objects up again afterwards. If it throws, nothing has changed.
+    bool refresh();
+
+private:
+    explicit Snapshot(std::unique_ptr<region::CopiedEpoch> copy);
+    [[nodiscard]] region::CopiedEpoch& state() const;
+
+    std::unique_ptr<region::CopiedEpoch> copy_;
 };
 
 /// Holds output back until the epoch that made it is persisted, so that the outside world never

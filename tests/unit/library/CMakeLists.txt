@@ -1,6 +1,6 @@
 # One suite for both engines: the same objects run here, and in the test VM against pecosd.
 add_library(library_suite OBJECT api_test.cpp epochs_test.cpp history_test.cpp library.cpp
-    mistakes_test.cpp objects_test.cpp pointer_check_test.cpp)
+    mistakes_test.cpp objects_test.cpp pointer_check_test.cpp snapshot_test.cpp)
 target_link_libraries(library_suite PUBLIC pecos_history pecos_test_support)
 pecos_configure_target(library_suite)
 

@@ -9,6 +9,7 @@
 #include "control/pool_path.hpp"
 #include "pool/home_check.hpp"
 #include "pool/pool_file.hpp"
+#include "pool/pool_locks.hpp"
 #include "support/fail.hpp"
 
 namespace pecos::cli {
@@ -31,12 +32,40 @@ ChosenPool choose_pool(const std::string& option) {
     return {path, served_pool(path)};
 }
 
-Json describe_stored_pool(pool::Pool& pool) {
+Json describe_pool_file(const FileDescriptor& file) {
+    const auto medium = pool::medium_for(file.duplicate());
+    pool::Pool pool(*medium, Access::read_only);
     Json json = control::describe_pool(pool);
+    if (pool.unsafe_shutdown())
+        json["warnings"].push_back(*pool.unsafe_shutdown());
     json["regions"] = Json::array();
-    for (const auto& [slot, region] : pool.regions())
-        json["regions"].push_back(control::describe_stored_region(pool, region));
+    for (const auto& [slot, region] : pool.regions()) {
+        const bool is_open =
+            pool::ByteLock(file, pool::region_byte + raw(slot)).is_held_by_another();
+        json["regions"].push_back(control::describe_stored_region(pool, region, is_open));
+    }
     return json;
+}
+
+/// In a pool that is in use, a commit that is met halfway looks like damage; so it looks again.
+Json describe_stored_pool(const std::string& path) {
+    const FileDescriptor file = pool::open_unlocked(path, Access::read_only);
+    const bool in_use = !pool::try_lock_pool(file, pool::PoolUser::reader);
+    for (int looks_left = in_use ? 50 : 0;; --looks_left) {
+        try {
+            Json json = describe_pool_file(file);
+            json["in_use"] = in_use;
+            const Json& regions = json.at("regions");
+            if (looks_left == 0 ||
+                std::none_of(regions.begin(), regions.end(),
+                             [](const Json& region) { return region.contains("problem"); }))
+                return json;
+        } catch (const Error& error) {
+            if (error.kind() != ErrorKind::damaged || looks_left == 0)
+                throw;
+        }
+        std::this_thread::sleep_for(std::chrono::milliseconds(2));
+    }
 }
 
 /// Why its home is not to be believed, if it is not.
@@ -89,17 +118,13 @@ std::string pool_path_for(const std::string& option) {
 
 Json create_pool(const std::string& path, const pool::CreateOptions& options) {
     pool::create_pool(path, options);
-    return describe_stored_pool(*PoolFile(path, Access::read_only));
+    return describe_stored_pool(path);
 }
 
 Json pool_info(const std::string& path) {
     if (auto served = served_pool(path))
         return std::move(*served);
-    PoolFile pool(path, Access::read_only);
-    Json json = describe_stored_pool(*pool);
-    if (pool->unsafe_shutdown())
-        json["warnings"].push_back(*pool->unsafe_shutdown());
-    return json;
+    return describe_stored_pool(path);
 }
 
 Json check_pool(const std::string& path) {
@@ -163,9 +188,7 @@ Json create_region(const std::string& pool, const Json& request) {
 
 Json list_regions(const std::string& pool) {
     const ChosenPool chosen = choose_pool(pool);
-    const Json json = chosen.served
-                          ? *chosen.served
-                          : describe_stored_pool(*PoolFile(chosen.path, Access::read_only));
+    const Json json = chosen.served ? *chosen.served : describe_stored_pool(chosen.path);
     return {{"regions", json.at("regions")}};
 }
 
