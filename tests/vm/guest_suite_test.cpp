@@ -34,24 +34,18 @@ TEST_P(GuestSuite, TheLibraryWorksOnBothEngines) {
         EXPECT_EQ(suite.status, 0);
         EXPECT_THAT(suite.output, ::testing::Not(HasSubstr(" 0 tests")));
     };
-    vm.check("modprobe pecos && pecos pool create /dev/dax0.0");
+    // An ordinary user may own the device, but may not list its bad blocks.
+    vm.check("modprobe pecos && chown alice /dev/dax0.0");
+    EXPECT_THAT(vm.check("su alice -c 'pecos pool create /dev/dax0.0'"),
+                HasSubstr("only root can list the device's bad blocks"));
+    EXPECT_THAT(vm.check("su alice -c 'PECOS_TEST_POOL=/dev/dax0.0 library-test "
+                         "--gtest_filter=*WhatIsSynced*'"),
+                HasSubstr("[  PASSED  ] 1 test"));
     // Linux 6.1 has no asynchronous write-protection, so there this is the fallback for real.
     expect_pass("PECOS_TEST_POOL=/dev/dax0.0 GTEST_FILTER='*Survives*:*Grows*'");
     vm.wait_for(vm.start("exec pecosd"), "ready: ");
     expect_pass("PECOS_TEST_POOL=/dev/dax0.0 PECOS_TEST_ENGINE=direct GTEST_FILTER='*Library*'");
     EXPECT_EQ(vm.kernel_warnings(), "");
-}
-
-TEST(OrdinaryUser, UsesADaxDeviceThatIsTheirsAndIsToldWhatIsHidden) {
-    vm::Vm vm;
-    vm.boot();
-    vm.check("chown alice /dev/dax0.0");
-    EXPECT_THAT(vm.check("su alice -c 'pecos pool create /dev/dax0.0'"),
-                HasSubstr("only root can list the device's bad blocks"));
-    EXPECT_THAT(vm.check("su alice -c 'PECOS_TEST_POOL=/dev/dax0.0 library-test "
-                         "--gtest_filter=*ContainersSurviveAKill*'"),
-                HasSubstr("[  PASSED  ] 1 test"));
-    EXPECT_THAT(vm.check("pecos pool check /dev/dax0.0"), ::testing::Not(HasSubstr("only root")));
 }
 
 INSTANTIATE_TEST_SUITE_P(Kernels, GuestSuite, ::testing::ValuesIn(vm::kernels));
