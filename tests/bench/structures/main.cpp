@@ -16,6 +16,8 @@ int main(int argc, char** argv) {
         for (const std::string part : std::span(argv + 1, argc - 1)) {
             if (part == "section")
                 bench::compare_section_with_mutex();
+            else if (part == "checksums")
+                bench::compare_checksums(64 * MiB);
             else if (part == "reopen")
                 bench::compare_reopening();
             else

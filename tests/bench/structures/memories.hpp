@@ -6,6 +6,7 @@
 #include <cstring>
 #include <pecos/pecos.hpp>
 
+#include "pool/pool_file.hpp"
 #include "support/fail.hpp"
 #include "support/units.hpp"
 
@@ -49,7 +50,7 @@ public:
 class InPecos : public PlainPointers {
 public:
     InPecos(const std::string& path, std::uint64_t size)
-        : region(Pool::open_or_create(path, 3 * size).region("bench", size + size / 4 + 4 * MiB)) {}
+        : region(Pool::open_or_create(path, 3 * size).region("bench", region_size(size))) {}
 
     template <typename T>
     T* make(std::size_t count = 1) {
@@ -65,6 +66,31 @@ public:
     void settle() { region.sync(); }
 
     Region region;
+
+protected:
+    explicit InPecos(Region opened) : region(std::move(opened)) {}
+    static std::uint64_t region_size(std::uint64_t size) { return size + size / 4 + 4 * MiB; }
+};
+
+/// There is no switch for checksums, but a region that is opened in a full pool has none.
+class InPecosUnchecked : public InPecos {
+public:
+    InPecosUnchecked(const std::string& path, std::uint64_t size) : InPecos(open(path, size)) {}
+
+private:
+    static Region open(const std::string& path, std::uint64_t size) {
+        pool::create_pool(path, {.size = 3 * size, .max_size = 3 * size});
+        {
+            pool::PoolFile full(path, pool::Access::read_write);
+            full->create_region({.name = "bench", .size = region_size(size)});
+            full->create_region(
+                {.name = "filler", .size = (full->room() - 1) * full->chunk_size()});
+        }
+        Pool pool = Pool::open(path);
+        Region region = pool.open_region("bench");
+        pool.remove_region("filler");
+        return region;
+    }
 };
 
 /// As libpmemobj's manual has it: object ids for pointers, a transaction for each operation, and a

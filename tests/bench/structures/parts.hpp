@@ -8,6 +8,7 @@ namespace pecos::bench {
 
 /// The five workloads at about `size` bytes, with one section or transaction for each operation.
 void compare_throughput(std::uint64_t size, bool sync_each);
+void compare_checksums(std::uint64_t size);
 void compare_section_with_mutex();
 void compare_reopening();
 

@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: MIT
 #include <cmath>
+#include <ctime>
 
 #include "support/scratch_folder.hpp"
 #include "tests/bench/statistics.hpp"
@@ -104,7 +105,52 @@ void compare_memories(std::uint64_t size, bool sync_each, Totals& totals) {
     totals.pauses_ms.insert(totals.pauses_ms.end(), pauses.begin(), pauses.end());
 }
 
+/// Returns the shares of DRAM's speed without checksums and with them.
+template <template <typename> class Structure>
+std::array<double, 2> compare_checked(std::uint64_t size) {
+    const ScratchFolder folder("/dev/shm");
+    Runner<Structure, InDram> dram("", size);
+    Runner<Structure, InPecosUnchecked> without(folder.path("without"), size);
+    Runner<Structure, InPecos> with(folder.path("with"), size);
+
+    std::array<std::vector<double>, 2> shares;
+    std::vector<double> cpu_ratios;
+    for (int round = 0; round < 9; ++round) {
+        constexpr double seconds = 0.5;
+        const double plain = dram.rate(seconds / 2, false, [] {});
+        std::array<double, 2> cpu_per_operation{};
+        for (const bool checked : {round % 2 == 0, round % 2 != 0}) {
+            const std::clock_t start = std::clock();
+            const double rate =
+                checked ? with.rate(seconds, false, [] {}) : without.rate(seconds, false, [] {});
+            cpu_per_operation[checked] = (std::clock() - start) / rate;
+            shares[checked].push_back(rate / plain);
+        }
+        cpu_ratios.push_back(cpu_per_operation[1] / cpu_per_operation[0]);
+    }
+    fmt::print("{:<10} {:>7.1f}% {:>7.1f}% {:>9.3f}x\n", Structure<InDram>::name,
+               100 * median(shares[0]), 100 * median(shares[1]), median(cpu_ratios));
+    std::fflush(stdout);
+    return {median(shares[0]), median(shares[1])};
+}
+
 }  // namespace
+
+void compare_checksums(std::uint64_t size) {
+    fmt::print(
+        "\n{}, of DRAM's speed, and the CPU time of an operation with checksums to that without\n"
+        "workload    without     with   CPU time\n",
+        format_size(size));
+    std::array<double, 2> products{1, 1};
+    for (const auto compare :
+         {compare_checked<Graph>, compare_checked<RedBlackTree>, compare_checked<Sps>,
+          compare_checked<BTree>, compare_checked<HashTable>}) {
+        const auto shares = compare(size);
+        products = {products[0] * shares[0], products[1] * shares[1]};
+    }
+    fmt::print("geometric mean: {:.1f}% without, {:.1f}% with\n", 100 * std::pow(products[0], 0.2),
+               100 * std::pow(products[1], 0.2));
+}
 
 void compare_throughput(std::uint64_t size, bool sync_each) {
     fmt::print(
