@@ -21,7 +21,7 @@ int main(int argc, char** argv) {
             opener.close();
             static_cast<void>(gate.read_to_end(1));
             ::prctl(PR_SET_NO_NEW_PRIVS, 1, 0, 0, 0);
-            install_call_filter({});
+            install_call_filter(CallRules());
             ::execvp(argv[1], argv + 1);
             fail_errno("cannot run {}", argv[1]);
         }
