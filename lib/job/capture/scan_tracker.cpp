@@ -11,6 +11,22 @@ namespace {
 
 using namespace region;
 
+/// Linux 6.11's way to ask for one mapping, where reading them all takes time by their number.
+struct MappingQuery {
+    std::uint64_t size = sizeof(MappingQuery), flags = 0, address = 0, start = 0, end = 0;
+    std::array<std::uint64_t, 8> unused{};
+};
+
+bool is_one_whole_mapping(const Tracee& thread, Range range) {
+    const auto maps = FileDescriptor::open(proc_path(thread.tid(), "maps"), O_RDONLY);
+    if (MappingQuery query{.address = range.start};
+        ::ioctl(maps.get(), _IOWR('f', 17, MappingQuery), &query) == 0)
+        return query.start == range.start && query.end == range.end;
+    return std::ranges::any_of(maps_of(thread.tid()), [&](const MapsLine& line) {
+        return line.range.start == range.start && line.range.end == range.end;
+    });
+}
+
 class ScanTracker final : public WriteTracker {
 public:
     ScanTracker(const Tracee& thread, FileDescriptor faults)
@@ -68,11 +84,7 @@ public:
         if (below != true && above != true)
             return;
         // If it has joined an untracked one instead, tracking it would split that.
-        const auto is_itself = [&](const MapsLine& line) {
-            return line.range.start == range.start && line.range.end == range.end;
-        };
-        if ((below != false && above != false) ||
-            std::ranges::any_of(maps_of(thread.tid()), is_itself))
+        if ((below != false && above != false) || is_one_whole_mapping(thread, range))
             begin_tracking({range, true});
     }
 
