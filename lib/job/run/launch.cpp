@@ -6,6 +6,7 @@
 
 #include "control/pool_path.hpp"
 #include "job/capture/machine.hpp"
+#include "job/files/identity.hpp"
 #include "job/files/rollback.hpp"
 #include "job/files/side_folders.hpp"
 #include "job/restore/restorer.hpp"
@@ -19,9 +20,20 @@ namespace {
 
 namespace fs = std::filesystem;
 
-void create_pool_if_missing(const std::string& path) {
+/// As mktemp leaves it. A pool that has lost its bytes was changed after its birth.
+bool was_never_written(const std::string& path) {
+    constexpr std::int64_t tick_ns = 10'000'000;
+    const auto look = try_look_at(AT_FDCWD, path);
+    const auto birth_ns = birth_ns_of(AT_FDCWD, path);
+    return look && S_ISREG(look->status.st_mode) && look->status.st_size == 0 &&
+           (!birth_ns || std::abs(look->modified_ns() - *birth_ns) <= tick_ns);
+}
+
+void create_pool_if_missing(const std::string& path, const Streams& streams) {
     std::error_code unknown;
-    if (fs::exists(path, unknown))
+    if (was_never_written(path))
+        streams.say(fmt::format("{} is empty, and becomes a new pool", quote(path)));
+    else if (fs::exists(path, unknown))
         return;
     if (path == control::users_pool_path())
         fs::create_directories(fs::path(path).parent_path(), unknown);
@@ -77,7 +89,7 @@ void Supervisor::open_image() {
     const bool may_start = !options_.command.empty();
     const auto if_missing = may_start ? Volume::IfMissing::create : Volume::IfMissing::refuse;
     if (may_start)
-        create_pool_if_missing(options_.pool);
+        create_pool_if_missing(options_.pool, streams_);
     if (options_.fresh)
         remove_with_undo_log(*Volume::open(options_.pool, options_.name, if_missing, true),
                              options_.pool, options_.name);

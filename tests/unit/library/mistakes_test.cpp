@@ -265,10 +265,19 @@ TEST_F(PoolFiles, ASecondOpeningNamesThisProgram) {
 TEST_F(PoolFiles, OneThatWasEmptiedIsNotMadeAnew) {
     Pool::open_or_create(path, 8 * MiB);
     std::filesystem::resize_file(path, 0);
+    std::filesystem::last_write_time(
+        path, std::filesystem::last_write_time(path) + std::chrono::hours(1));
     EXPECT_THAT([&] { Pool::open_or_create(path, 8 * MiB); }, Fails("is empty"));
     EXPECT_EQ(pecos_pool_open(path.c_str(), 8 * MiB), nullptr);
     EXPECT_THAT(pecos({"run", "--name", "j", "--", "true"}).err, HasSubstr("is empty"));
     EXPECT_EQ(std::filesystem::file_size(path), 0U);
+}
+
+TEST_F(PoolFiles, AJobTakesAFileThatWasNeverWrittenAndSaysSo) {
+    FileDescriptor(::creat(path.c_str(), 0600), path).close();
+    const auto result = pecos({"run", "--name", "j", "--", "true"});
+    EXPECT_EQ(result.status, 0);
+    EXPECT_THAT(result.err, HasSubstr("is empty, and becomes a new pool"));
 }
 
 TEST_F(PoolFiles, AHeapThatHasFilledItsPoolCanBeRewrittenInOneSection) {
