@@ -4,17 +4,31 @@
 namespace pecos::job {
 
 // Of those that could describe an open file, the more particular comes first.
-#define ALL_KINDS(KIND)                                                                  \
-    KIND(file_owner)                                                                     \
-    KIND(given)                                                                          \
-    KIND(start_time)                                                                     \
-    KIND(sockets)                                                                        \
-    KIND(pty)                                                                            \
-    KIND(pipe)                                                                           \
-    KIND(eventfd)                                                                        \
-    KIND(timerfd) KIND(signalfd) KIND(epoll) KIND(pidfd) KIND(inotify) KIND(stored_file) \
-        KIND(path) KIND(file_lock) KIND(timers) KIND(cpu_time) KIND(thread_settings)     \
-            KIND(process_settings) KIND(mapping_policy) KIND(keyring) KIND(system_v)
+// clang-format off
+#define ALL_KINDS(KIND) \
+    KIND(file_owner) \
+    KIND(given) \
+    KIND(start_time) \
+    KIND(sockets) \
+    KIND(pty) \
+    KIND(pipe) \
+    KIND(eventfd) \
+    KIND(timerfd) \
+    KIND(signalfd) \
+    KIND(epoll) \
+    KIND(pidfd) \
+    KIND(inotify) \
+    KIND(stored_file) \
+    KIND(path) \
+    KIND(file_lock) \
+    KIND(timers) \
+    KIND(cpu_time) \
+    KIND(thread_settings) \
+    KIND(process_settings) \
+    KIND(mapping_policy) \
+    KIND(keyring) \
+    KIND(system_v)
+// clang-format on
 
 #define DECLARE_KIND(name) KindPointer make_##name##_kind(Surroundings& surroundings);
 ALL_KINDS(DECLARE_KIND)
