@@ -150,8 +150,8 @@ class EpollKind final : public StateKind {
             }
         }
         // While no other can fire in their place.
-        std::ranges::stable_partition(early,
-                                      [](const auto& entry) { return entry.second.is_spent(); });
+        std::stable_partition(early.begin(), early.end(),
+                              [](const auto& entry) { return entry.second.is_spent(); });
         for (const auto& entry : early) {
             const EpollWatch& watch = entry.second;
             const FileDescriptor& file = resume.files.at(*watch.file);
