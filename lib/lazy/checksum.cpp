@@ -1,12 +1,12 @@
 // SPDX-License-Identifier: MIT
 #include "lazy/checksum.hpp"
 
-#include <isa-l/crc.h>
 #include <isa-l/crc64.h>
 #include <isa-l/igzip_lib.h>
 #include <algorithm>
 
 #include "lazy/vectors.hpp"
+#include "support/crc32c.hpp"
 #include "support/fail.hpp"
 #include "support/vector_registers.hpp"
 
@@ -18,12 +18,11 @@ unsigned char* for_isal(std::span<const std::byte> bytes) {
     return const_cast<unsigned char*>(reinterpret_cast<const unsigned char*>(bytes.data()));
 }
 
-/// ISA-L counts bytes in an int.
-template <typename Extend>
-std::uint32_t in_gibibytes(std::uint32_t value, std::span<const std::byte> bytes, Extend extend) {
+std::uint32_t extend_adler32(std::uint32_t value, std::span<const std::byte> bytes) {
+    // ISA-L counts bytes in an int.
     while (!bytes.empty()) {
         const auto part = bytes.first(std::min<std::size_t>(bytes.size(), 1 << 30));
-        value = extend(value, for_isal(part), static_cast<int>(part.size()));
+        value = isal_adler32(value, for_isal(part), part.size());
         bytes = bytes.subspan(part.size());
     }
     release_upper_halves();
@@ -31,9 +30,7 @@ std::uint32_t in_gibibytes(std::uint32_t value, std::span<const std::byte> bytes
 }
 
 std::uint32_t extend_crc32c(std::uint32_t value, std::span<const std::byte> bytes) {
-    return ~in_gibibytes(~value, bytes, [](std::uint32_t crc, unsigned char* part, int size) {
-        return crc32_iscsi(part, size, crc);
-    });
+    return ~advance_crc32c(~value, bytes);
 }
 
 /// The sum and the parity of little-endian 32-bit words. One that is not wanted costs nothing.
@@ -111,7 +108,7 @@ std::uint64_t extend(Checksum checksum, std::uint64_t value, std::uint64_t posit
         case Checksum::crc32c:
             return extend_crc32c(low, bytes);
         case Checksum::adler32:
-            return in_gibibytes(low, bytes, isal_adler32);
+            return extend_adler32(low, bytes);
         case Checksum::modular:
             return WordSums<true, false>{low, 0}.extend(position, bytes, lanes).sum;
         case Checksum::parity:

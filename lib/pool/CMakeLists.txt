@@ -1,4 +1,3 @@
-pkg_check_modules(isal REQUIRED IMPORTED_TARGET libisal)
 pkg_check_modules(blkid REQUIRED IMPORTED_TARGET blkid)
 pkg_check_modules(uuid REQUIRED IMPORTED_TARGET uuid)
 
@@ -8,7 +7,7 @@ set(sources
     changed_lines.cpp chunk_table.cpp core_medium.cpp directory.cpp epoch_writer.cpp home_check.cpp
     home_checksums.cpp pool.cpp pool_checksums.cpp pool_file.cpp pool_locks.cpp pool_regions.cpp
     pool_space.cpp recovery.cpp shared_pool.cpp superblock.cpp)
-set(links pecos_media PkgConfig::isal PkgConfig::blkid PkgConfig::uuid)
+set(links pecos_media pecos_crc32c PkgConfig::blkid PkgConfig::uuid)
 
 pecos_library(pecos_pool SOURCES ${sources} LINKS ${links})
 

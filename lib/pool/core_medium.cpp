@@ -1,10 +1,9 @@
 // SPDX-License-Identifier: MIT
 #include "pool/core_medium.hpp"
 
-#include <isa-l/crc.h>
 
 #include "support/fail.hpp"
-#include "support/vector_registers.hpp"
+#include "support/crc32c.hpp"
 
 namespace {
 
@@ -55,9 +54,7 @@ void pecos_medium::zero(std::uint64_t offset, std::uint64_t length, bool as_stor
 }
 
 __u32 pecos_crc32c(__u32 crc, const void* bytes, size_t length) {
-    crc = crc32_iscsi(static_cast<unsigned char*>(const_cast<void*>(bytes)), length, crc);
-    pecos::release_upper_halves();
-    return crc;
+    return pecos::advance_crc32c(crc, {static_cast<const std::byte*>(bytes), length});
 }
 
 int pecos_load(pecos_medium* host, __u64 offset, void* bytes, size_t length) {

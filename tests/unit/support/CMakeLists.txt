@@ -1,1 +1,1 @@
-pecos_test(support_test SOURCES support_test.cpp)
+pecos_test(support_test SOURCES support_test.cpp LINKS pecos_crc32c)

@@ -1,4 +1,7 @@
 // SPDX-License-Identifier: MIT
+#include <random>
+
+#include "support/crc32c.hpp"
 #include "support/process.hpp"
 #include "support/text.hpp"
 #include "support/units.hpp"
@@ -9,6 +12,21 @@ namespace {
 
 using namespace std::chrono_literals;
 using namespace std::string_literals;
+
+TEST(Crc32c, IsThatOfTheDefinitionAtEveryLength) {
+    std::mt19937 random(seed());
+    std::vector<std::byte> bytes(3 * 4096 + 64);
+    std::ranges::generate(bytes, [&] { return static_cast<std::byte>(random()); });
+    const auto text = std::span(bytes).subspan(random() % 64);
+    const std::uint32_t first = random();
+    std::uint32_t crc = first;
+    for (std::size_t length = 0; length < text.size(); ++length) {
+        ASSERT_EQ(advance_crc32c(first, text.first(length)), crc) << length;
+        crc ^= std::to_integer<std::uint32_t>(text[length]);
+        for (int bit = 0; bit < 8; ++bit)
+            crc = (crc >> 1) ^ ((crc & 1) != 0 ? 0x82f63b78 : 0);
+    }
+}
 
 TEST(Units, ReadsSizesHoweverTheyAreSpelled) {
     for (const char* text : {"4G", "4GiB", "4g", "4 gb", " 4096M ", "4294967296"})
