@@ -8,7 +8,7 @@ add_library(pecos::pecos ALIAS libpecos)
 set_target_properties(libpecos PROPERTIES
     OUTPUT_NAME pecos EXPORT_NAME pecos VERSION ${PROJECT_VERSION} SOVERSION 0 LINKER_LANGUAGE CXX
     LIBRARY_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/lib LINK_DEPENDS ${exports})
-target_link_libraries(libpecos PRIVATE pecos_control pecos_lazy)
+target_link_libraries(libpecos PRIVATE pecos_control pecos_lazy pecos_tracking)
 target_link_options(libpecos PRIVATE LINKER:--version-script=${exports} LINKER:--as-needed)
 target_include_directories(libpecos INTERFACE
     $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/lib/include> $<INSTALL_INTERFACE:include>)

@@ -7,7 +7,7 @@ pecos_library(pecos_region
             notifier.cpp objects.cpp open_region.cpp open_region_objects.cpp output_gate.cpp
             overflow_guard.cpp pointer_check.cpp power_warning.cpp registry.cpp section_gate.cpp
             served_store.cpp snapshot.cpp stop_hold.cpp temporaries.cpp unwinding.cpp
-    LINKS pecos_control)
+    LINKS pecos_control pecos_tracking)
 
 # A section is a few instructions, which calls through the PLT would double.
 target_compile_options(pecos_region PRIVATE -fno-semantic-interposition)

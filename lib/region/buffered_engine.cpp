@@ -16,7 +16,6 @@
 #include "pool/epoch_writer.hpp"
 #include "pool/recovery.hpp"
 #include "region/address_range.hpp"
-#include "region/hot_spans.hpp"
 #include "region/locked_pool.hpp"
 #include "region/log_pin.hpp"
 #include "region/log_room.hpp"
@@ -28,6 +27,7 @@
 #include "region/verified_pages.hpp"
 #include "support/fail.hpp"
 #include "support/units.hpp"
+#include "tracking/costs.hpp"
 
 namespace pecos::region {
 namespace {
@@ -41,6 +41,7 @@ constexpr std::uint64_t read_at_once = 16 * MiB;
 constexpr std::chrono::seconds log_idle_time{2};
 /// And memory that has not been written for so long, to the kernel.
 constexpr std::chrono::seconds memory_idle_time{1};
+constexpr std::size_t fewest_pages_for_heat = 64;
 
 /// Points each page at its copy. The program's threads are waiting, so their cores can help.
 void copy_pages(std::span<Page> pages, std::byte* buffer) {
@@ -119,7 +120,7 @@ public:
         // Only now is it known to be a region of the library's.
         writer_.start_checksums();
         writer_.cover(read_at_once);
-        if (tracking_by_faults_is_allowed())
+        if (way_ != tracking::Way::compare)
             tracker_ = track_by_faults(base);
         if (!tracker_)
             tracker_ = track_by_comparing(
@@ -147,24 +148,32 @@ public:
     }
 
     std::vector<media::ByteRange> find_writes() override {
-        if (frugal_)
-            hot_spans_ = {};
-        std::vector<media::ByteRange> written;
-        const std::uint64_t size = size_;
-        for (std::uint64_t from = 0, to = 0; from < size; from = to) {
-            const bool hot = hot_spans_.is_hot(from);
-            while (to < size && hot_spans_.is_hot(to) == hot)
-                to = std::min(to + HotSpans::span_size, size);
-            const auto runs =
-                hot ? std::vector{media::ByteRange{from, to - from}} : tracker_->collect(from, to);
-            written.insert(written.end(), runs.begin(), runs.end());
+        // A few pages are not worth a second scan.
+        const bool uses_heat = !frugal_ && last_taken_ >= fewest_pages_for_heat;
+        if (uses_heat && !heat_) {
+            const tracking::Costs& costs = tracking::costs_here();
+            heat_.emplace(
+                tracking::Heat::Prices{tracker_->cost_of_finding(), costs.copy + costs.compare},
+                way_);
         }
+        if (heat_)
+            heat_->begin_cut();
+        auto written = uses_heat ? tracker_->collect_all(*heat_) : tracker_->collect(0, size_);
         if (!preload_)
             give_back_cold_pages(written);
         pages_.clear();
         for (const media::ByteRange& run : written) {
             for (std::uint64_t at = run.offset; at < run.offset + run.length; at += PECOS_PAGE_SIZE)
                 pages_.push_back({at, base_ + at});
+        }
+        const bool were_all_open = uses_heat ? heat_->found() == 0 : has_open_pages_;
+        has_open_pages_ = uses_heat;
+        last_taken_ = pages_.size();
+        // Open pages alone must not make an epoch.
+        if (were_all_open && are_as_home(pages_)) {
+            for (const Page& page : std::exchange(pages_, {}))
+                heat_->note_unchanged(page.offset);
+            written.clear();
         }
         return written;
     }
@@ -186,7 +195,6 @@ public:
     void persist() override {
         const std::lock_guard lock(locked_.mutex);
         write_out(pages_);
-        hot_spans_.end_epoch();
         verify_touched_pages();
         const LogPin pin(locked_.lock, region_.slot, LogPin::Role::writer);
         writer_.persist(pool::wall_clock_ns(), pin.has_reader());
@@ -297,13 +305,25 @@ private:
         const std::vector<std::uint64_t> changes = writer_.write(pages, pool::wall_clock_ns());
         for (const Page& page : pages)
             verified_.add(page.offset);
-        // A span that cools makes one empty epoch, which must not use up a place in the history.
-        if (region_.descriptor.keep_epochs != 0)
-            return;
-        for (std::size_t i = 0; i < pages.size(); ++i) {
-            if (changes[i] != 0)
-                hot_spans_.count_changed_page(pages[i].offset);
+        for (std::size_t i = 0; heat_ && i < pages.size(); ++i) {
+            if (changes[i] == 0)
+                heat_->note_unchanged(pages[i].offset);
         }
+    }
+
+    /// False also if another region has the pool, unless an empty epoch would cost history.
+    bool are_as_home(std::span<const Page> pages) {
+        std::unique_lock lock(locked_.mutex, std::try_to_lock);
+        if (!lock && !keeps_history_)
+            return false;
+        if (!lock)
+            lock.lock();
+        const pool::ComparePages compare = pool::page_comparers().front();
+        std::array<std::byte, PECOS_PAGE_SIZE> home;
+        return std::ranges::all_of(pages, [&](const Page& page) {
+            read_home(locked_.pool, region_, page.offset, home);
+            return compare(home.data(), page.bytes) == 0;
+        });
     }
 
     void copy_aside() {
@@ -330,7 +350,12 @@ private:
     std::byte* base_ = nullptr;
     std::unique_ptr<Tracker> tracker_;
     steady_clock::time_point log_tended_ = steady_clock::now();
-    HotSpans hot_spans_;
+    tracking::Way way_ = tracking::chosen_way();
+    bool keeps_history_ = region_.descriptor.keep_epochs != 0;
+    std::optional<tracking::Heat> heat_;
+    /// Both as of the last cut.
+    std::size_t last_taken_ = 0;
+    bool has_open_pages_ = false;
     VerifiedPages verified_;
     PrivateSpans private_spans_;
     std::atomic<bool> frugal_ = false;

@@ -9,19 +9,13 @@
 #include "region/address_range.hpp"
 #include "region/tracker.hpp"
 #include "support/file_descriptor.hpp"
+#include "tracking/costs.hpp"
 
 namespace pecos::region {
 namespace {
 
 /// Up to this many unchanged pages cost less to compare at each cut than to fault in again.
 constexpr std::uint64_t most_idle_pages = 4096;
-
-void add_page(std::vector<media::ByteRange>& runs, std::uint64_t offset) {
-    if (!runs.empty() && runs.back().offset + runs.back().length == offset)
-        runs.back().length += PECOS_PAGE_SIZE;
-    else
-        runs.push_back({offset, PECOS_PAGE_SIZE});
-}
 
 class CompareTracker final : public Tracker {
 public:
@@ -43,24 +37,19 @@ public:
         map_home_(aligned, 0, size);
         home_view_ = std::move(view);
         home_ = aligned;
+        size_ = size;
     }
 
     std::vector<media::ByteRange> collect(std::uint64_t from, std::uint64_t to) override {
-        std::vector<media::ByteRange> written;
-        std::vector<media::ByteRange> idle;
-        std::uint64_t idle_pages = 0;
-        for_each_mapped_page(from, to, [&](std::uint64_t offset, bool is_private) {
-            if (!is_private)
-                return;
-            const bool same = compare_(base_ + offset, home_ + offset) == 0;
-            add_page(same ? idle : written, offset);
-            idle_pages += same;
-        });
-        if (maps_home_ && pagemap_ && idle_pages > most_idle_pages) {
-            for (const media::ByteRange& run : idle)
-                ::madvise(base_ + run.offset, run.length, MADV_DONTNEED);
-        }
-        return written;
+        return find_written(from, to, nullptr);
+    }
+
+    std::vector<media::ByteRange> collect_all(tracking::Heat& heat) override {
+        return find_written(0, size_, &heat);
+    }
+
+    [[nodiscard]] double cost_of_finding() const override {
+        return tracking::costs_here().compare;
     }
 
     std::vector<media::ByteRange> touched(std::uint64_t from, std::uint64_t to) override {
@@ -71,6 +60,27 @@ public:
     }
 
 private:
+    std::vector<media::ByteRange> find_written(std::uint64_t from, std::uint64_t to, tracking::Heat* heat) {
+        std::vector<media::ByteRange> written;
+        std::vector<media::ByteRange> idle;
+        std::uint64_t idle_pages = 0;
+        for_each_mapped_page(from, to, [&](std::uint64_t offset, bool is_private) {
+            if (!is_private)
+                return;
+            const bool same = (heat == nullptr || !heat->is_open(offset)) &&
+                              compare_(base_ + offset, home_ + offset) == 0;
+            if (heat != nullptr && !same)
+                heat->keeps_open(offset);
+            add_page(same ? idle : written, offset);
+            idle_pages += same;
+        });
+        if (maps_home_ && pagemap_ && idle_pages > most_idle_pages) {
+            for (const media::ByteRange& run : idle)
+                ::madvise(base_ + run.offset, run.length, MADV_DONTNEED);
+        }
+        return written;
+    }
+
     template <typename Visit>
     void for_each_mapped_page(std::uint64_t from, std::uint64_t to, const Visit& visit) {
         constexpr std::uint64_t is_present = std::uint64_t{1} << 63;
@@ -100,6 +110,7 @@ private:
     FileDescriptor pagemap_;
     AddressRange home_view_;
     const std::byte* home_ = nullptr;
+    std::uint64_t size_ = 0;
 };
 
 }  // namespace

@@ -2,17 +2,17 @@
 #include <fcntl.h>
 #include <linux/userfaultfd.h>
 #include <sys/ioctl.h>
-#include <sys/syscall.h>
-#include <unistd.h>
 
-#include "region/pagemap_scan.hpp"
 #include "region/tracker.hpp"
 #include "support/fail.hpp"
 #include "support/file_descriptor.hpp"
-#include "support/text.hpp"
+#include "tracking/costs.hpp"
+#include "tracking/pagemap_scan.hpp"
 
 namespace pecos::region {
 namespace {
+
+using namespace tracking;
 
 /// Nothing is protected in advance, which would cost time by the region's size. A page that was
 /// never written is absent or still the file's, and the scan passes over both.
@@ -35,31 +35,59 @@ public:
     }
 
     std::vector<media::ByteRange> collect(std::uint64_t from, std::uint64_t to) override {
-        return find(from, to,
-                    {.flags = protect_matching | require_async,
-                     .inverted = page_is_file,
-                     .all_of = page_is_written | page_is_file,
-                     .returned = page_is_written});
+        return find_written(from, to, protect_matching);
     }
+
+    std::vector<media::ByteRange> collect_all(Heat& heat) override {
+        std::vector<media::ByteRange> written;
+        // Pages to protect, with no open one between them.
+        media::ByteRange closing{};
+        // It also finds what has just been written outside a section.
+        const auto close = [&] {
+            if (const auto [from, length] = std::exchange(closing, {}); length != 0)
+                std::ranges::copy(collect(from, from + length), std::back_inserter(written));
+        };
+        for (const auto [first, length] : find_written(0, size_, 0)) {
+            for (std::uint64_t page = first; page < first + length; page += PECOS_PAGE_SIZE) {
+                const bool stays_open = heat.keeps_open(page);
+                if (stays_open || page - (closing.offset + closing.length) > longest_protected_gap)
+                    close();
+                if (stays_open)
+                    add_page(written, page);
+                else if (closing.length == 0)
+                    closing = {page, PECOS_PAGE_SIZE};
+                else
+                    closing.length = page + PECOS_PAGE_SIZE - closing.offset;
+            }
+        }
+        close();
+        return written;
+    }
+
+    [[nodiscard]] double cost_of_finding() const override { return costs_here().fault; }
 
     std::vector<media::ByteRange> touched(std::uint64_t from, std::uint64_t to) override {
         return find(from, to, {.returned = page_is_present});
     }
 
 private:
+    std::vector<media::ByteRange> find_written(std::uint64_t from, std::uint64_t to,
+                                               std::uint64_t flags) {
+        return find(from, to,
+                    {.flags = flags | require_async,
+                     .inverted = page_is_file,
+                     .all_of = page_is_written | page_is_file,
+                     .returned = page_is_written});
+    }
+
     std::vector<media::ByteRange> find(std::uint64_t from, std::uint64_t to, PagemapScan scan) {
-        std::vector<media::ByteRange> pages;
         scan.any_of = page_is_present | page_is_swapped;
-        scan.runs = reinterpret_cast<std::uintptr_t>(found_.data());
-        scan.most_runs = found_.size();
-        scan.end = base_ + to;
-        for (scan.start = base_ + from; scan.start < scan.end; scan.start = scan.walk_end) {
-            const int count = ::ioctl(pagemap_.get(), pagemap_scan, &scan);
-            if (count < 0)
-                fail_errno("cannot find the written pages");
-            for (const FoundRun& run : std::span(found_).first(count))
-                pages.push_back({run.start - base_, run.end - run.start});
-        }
+        std::vector<FoundRun> runs;
+        walk(pagemap_, base_ + from, base_ + to, scan, runs);
+        std::vector<media::ByteRange> pages;
+        pages.reserve(runs.size());
+        for (const FoundRun& run : runs)
+            pages.push_back({run.start - base_, run.end - run.start});
         return pages;
     }
 
@@ -67,29 +95,13 @@ private:
     std::uint64_t size_ = 0;
     FileDescriptor faults_;
     FileDescriptor pagemap_;
-    std::vector<FoundRun> found_ = std::vector<FoundRun>(4096);
 };
 
 }  // namespace
 
-bool tracking_by_faults_is_allowed() {
-    const char* chosen = std::getenv("PECOS_TRACKING");
-    const std::string tracking = lower_case(chosen == nullptr ? "" : chosen);
-    if (!tracking.empty() && tracking != "compare" && tracking != "userfaultfd")
-        fail(ErrorKind::invalid, "PECOS_TRACKING is {}, and may be \"userfaultfd\" or \"compare\"",
-             quote(tracking));
-    return tracking != "compare";
-}
-
 std::unique_ptr<Tracker> track_by_faults(std::byte* base) {
-    const int opened = ::syscall(SYS_userfaultfd, O_CLOEXEC | UFFD_USER_MODE_ONLY);
-    if (opened < 0)
-        return nullptr;
-    FileDescriptor faults(opened, "userfaultfd");
-    uffdio_api api{UFFD_API, feature_wp_async, 0};
-    if (::ioctl(faults.get(), UFFDIO_API, &api) != 0 || ::access("/proc/self/pagemap", R_OK) != 0)
-        return nullptr;
-    return std::make_unique<FaultTracker>(base, std::move(faults));
+    FileDescriptor faults = tracking::open_write_faults();
+    return faults ? std::make_unique<FaultTracker>(base, std::move(faults)) : nullptr;
 }
 
 }  // namespace pecos::region

@@ -5,7 +5,9 @@
 #include <memory>
 #include <string_view>
 
+#include "kmod/uapi/pecos_format.h"
 #include "media/medium.hpp"
+#include "tracking/heat.hpp"
 
 namespace pecos::region {
 
@@ -21,15 +23,23 @@ public:
     virtual void extend(std::uint64_t size) = 0;
     /// With no section open, and home up to date. Ascending runs of whole pages.
     virtual std::vector<media::ByteRange> collect(std::uint64_t from, std::uint64_t to) = 0;
+    /// The same for all of it, but the pages that `heat` keeps open are found next time too.
+    virtual std::vector<media::ByteRange> collect_all(tracking::Heat& heat) = 0;
+    /// Nanoseconds for each written page that was not open.
+    [[nodiscard]] virtual double cost_of_finding() const = 0;
     /// At any time: the pages that the program has mapped in, by reading or writing.
     virtual std::vector<media::ByteRange> touched(std::uint64_t from, std::uint64_t to) = 0;
 };
 
-/// Unless PECOS_TRACKING says "compare".
-bool tracking_by_faults_is_allowed();
+/// Pages must come in rising order.
+inline void add_page(std::vector<media::ByteRange>& runs, std::uint64_t offset) {
+    if (!runs.empty() && runs.back().offset + runs.back().length == offset)
+        runs.back().length += PECOS_PAGE_SIZE;
+    else
+        runs.push_back({offset, PECOS_PAGE_SIZE});
+}
 
-/// Asynchronous userfaultfd write-protection, read out with PAGEMAP_SCAN. Null before Linux 6.7,
-/// and where userfaultfd is forbidden.
+/// Null where tracking::open_write_faults() has nothing.
 std::unique_ptr<Tracker> track_by_faults(std::byte* base);
 
 /// Maps a part of home, shared and read-only, at `at`.

@@ -4,8 +4,11 @@
 
 #include <sys/ioctl.h>
 #include <cstdint>
+#include <vector>
 
-namespace pecos::region {
+#include "support/file_descriptor.hpp"
+
+namespace pecos::tracking {
 
 /// Of userfaultfd: the kernel lifts the protection by itself, and only notes the write.
 inline constexpr std::uint64_t feature_wp_async = 1 << 15;
@@ -21,6 +24,9 @@ inline constexpr std::uint64_t page_is_guard = 1 << 8;
 inline constexpr std::uint64_t protect_matching = 1 << 0;
 inline constexpr std::uint64_t require_async = 1 << 1;
 
+/// Walking so many bytes of protected pages costs what another system call would.
+inline constexpr std::uint64_t longest_protected_gap = 512 * 4096;
+
 struct FoundRun {
     std::uint64_t start, end, categories;
 };
@@ -32,4 +38,8 @@ struct PagemapScan {
 };
 inline constexpr unsigned long pagemap_scan = _IOWR('f', 16, PagemapScan);
 
-}  // namespace pecos::region
+/// Adds to `runs` all that `request` finds between the two addresses, each page once.
+void walk(const FileDescriptor& pagemap, std::uint64_t start, std::uint64_t end,
+          PagemapScan request, std::vector<FoundRun>& runs);
+
+}  // namespace pecos::tracking

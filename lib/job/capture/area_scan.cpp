@@ -11,26 +11,16 @@
 namespace pecos::job {
 namespace {
 
-using region::FoundRun;
-using region::PagemapScan;
+using tracking::FoundRun;
+using tracking::PagemapScan;
 
 constexpr std::uint64_t smallest_for_quick_walk = 16 * MiB;
 /// A full walk of so many pages costs what another system call would.
 constexpr std::uint64_t longest_clean_gap = 192 * page_size;
 
-void walk(const FileDescriptor& pagemap, Range range, PagemapScan request,
+void walk(const FileDescriptor& pagemap, Range range, const PagemapScan& request,
           std::vector<FoundRun>& runs) {
-    std::array<FoundRun, 512> found;
-    request.runs = reinterpret_cast<std::uintptr_t>(found.data());
-    request.most_runs = found.size();
-    request.end = range.end;
-    for (request.start = range.start; request.start < request.end;) {
-        const int count = checked(::ioctl(pagemap.get(), region::pagemap_scan, &request),
-                                  "find the written pages");
-        runs.insert(runs.end(), found.begin(), found.begin() + count);
-        // Some kernels report too early an end, and would list pages twice.
-        request.start = std::max(request.walk_end, count == 0 ? 0 : runs.back().end);
-    }
+    tracking::walk(pagemap, range.start, range.end, request, runs);
 }
 
 std::vector<Range> ranges_found(const FileDescriptor& pagemap, const std::vector<Range>& within,
@@ -45,11 +35,11 @@ std::vector<Range> ranges_found(const FileDescriptor& pagemap, const std::vector
     return ranges;
 }
 
-constexpr PagemapScan quick_walk{.all_of = region::page_is_written,
-                                 .returned = region::page_is_written};
+constexpr PagemapScan quick_walk{.all_of = tracking::page_is_written,
+                                 .returned = tracking::page_is_written};
 
 PagemapScan full_walk(bool anonymous) {
-    using namespace region;
+    using namespace tracking;
     PagemapScan request{.returned = page_is_tracked | page_is_written | page_is_present |
                                     page_is_swapped | page_is_zero_page};
     if (anonymous) {
@@ -82,7 +72,7 @@ bool suits_quick_walk(const FileDescriptor& pagemap, const Area& area) {
     // A mapping that has been moved is no longer tracked, though its pages may look protected.
     std::vector<FoundRun> first;
     walk(pagemap, {area.range.start, area.range.start + page_size},
-         {.returned = region::page_is_tracked}, first);
+         {.returned = tracking::page_is_tracked}, first);
     return is_safe && !first.empty() && first[0].categories != 0;
 }
 
@@ -119,7 +109,7 @@ std::vector<FoundRun> scan_area(const FileDescriptor& pagemap, const Area& area,
 }
 
 std::vector<FoundRun> scan_shared_area(const FileDescriptor& pagemap, Range mapping) {
-    using namespace region;
+    using namespace tracking;
     std::vector<FoundRun> runs;
     walk(pagemap, mapping,
          {.returned = page_is_tracked | page_is_written | page_is_present | page_is_swapped}, runs);
@@ -128,9 +118,9 @@ std::vector<FoundRun> scan_shared_area(const FileDescriptor& pagemap, Range mapp
 
 std::optional<std::vector<Range>> find_present_pages(const Tracee& thread, Range area) {
     const auto pagemap = FileDescriptor::open(proc_path(thread.tid(), "pagemap"), O_RDONLY);
-    PagemapScan request{.any_of = region::page_is_present | region::page_is_swapped,
-                        .returned = region::page_is_present};
-    if (::ioctl(pagemap.get(), region::pagemap_scan, &request) < 0)
+    PagemapScan request{.any_of = tracking::page_is_present | tracking::page_is_swapped,
+                        .returned = tracking::page_is_present};
+    if (::ioctl(pagemap.get(), tracking::pagemap_scan, &request) < 0)
         return std::nullopt;
     return ranges_found(pagemap, {area}, request);
 }
@@ -139,8 +129,8 @@ std::vector<Range> find_guards(const Tracee& thread, const std::vector<Range>& s
     if (suspects.empty())
         return {};
     const auto pagemap = FileDescriptor::open(proc_path(thread.tid(), "pagemap"), O_RDONLY);
-    PagemapScan request{.all_of = region::page_is_guard, .returned = region::page_is_guard};
-    if (::ioctl(pagemap.get(), region::pagemap_scan, &request) < 0 && errno == EINVAL)
+    PagemapScan request{.all_of = tracking::page_is_guard, .returned = tracking::page_is_guard};
+    if (::ioctl(pagemap.get(), tracking::pagemap_scan, &request) < 0 && errno == EINVAL)
         refuse("it has guard pages, which this kernel cannot list");
     return ranges_found(pagemap, suspects, request);
 }

@@ -5,11 +5,13 @@
 #include <linux/userfaultfd.h>
 
 #include "job/capture/area_scan.hpp"
+#include "tracking/costs.hpp"
+#include "tracking/heat.hpp"
 
 namespace pecos::job {
 namespace {
 
-using namespace region;
+using namespace tracking;
 
 /// Linux 6.11's way to ask for one mapping, where reading them all takes time by their number.
 struct MappingQuery {
@@ -38,17 +40,13 @@ public:
 
     PageChanges collect(const Tracee& /*thread*/, std::span<const Area> areas,
                         std::span<const std::uint64_t> unchanged, Crew& crew) override {
-        earlier_ = std::exchange(heat_, {});
-        next_earlier_ = 0;
-        for (Heat& page : earlier_) {
-            while (!unchanged.empty() && unchanged.front() < page.address)
-                unchanged = unchanged.subspan(1);
-            if (!unchanged.empty() && unchanged.front() == page.address)
-                page.level -= cooling;
-        }
+        for (const std::uint64_t page : unchanged)
+            heat_.note_unchanged(page);
+        heat_.begin_cut();
         PageChanges changes;
         for (const Area& area : areas)
             collect_area(area, crew, changes);
+        changes.faults = heat_.found();
         return changes;
     }
 
@@ -89,17 +87,6 @@ public:
     }
 
 private:
-    /// It rises by one in each epoch in which the page may have been written.
-    struct Heat {
-        std::uint64_t address;
-        int level;
-    };
-    /// A hot page is left writable and copied at every cut, which costs less than its faults (as in
-    /// TreeSLS). It cools when a cut finds it unchanged, and is cold after five such in a row.
-    static constexpr int hot = 2, hottest = 6, cooling = 2;
-    /// Walking so many protected pages costs what another system call would.
-    static constexpr std::uint64_t longest_gap = 512 * page_size;
-
     void collect_area(const Area& area, Crew& crew, PageChanges& changes) {
         std::vector<Range> to_protect;
         bool untracked = false;
@@ -107,7 +94,7 @@ private:
         // hole would give it page tables.
         bool can_join = false;
         const auto protect = [&](Range range) {
-            if (can_join && range.start - to_protect.back().end <= longest_gap)
+            if (can_join && range.start - to_protect.back().end <= longest_protected_gap)
                 to_protect.back().end = range.end;
             else
                 to_protect.push_back(range);
@@ -131,9 +118,7 @@ private:
             if (is_new)
                 return protect(range);
             for (std::uint64_t page = range.start; page < range.end; page += page_size) {
-                const bool is_hot = is_hot_now(page);
-                changes.faults += !is_hot;
-                if (is_hot)
+                if (heat_.keeps_open(page))
                     can_join = false;
                 else
                     protect({page, page + page_size});
@@ -167,17 +152,6 @@ private:
         }
     }
 
-    /// Notes that the page was written. Pages must come in rising order.
-    bool is_hot_now(std::uint64_t page) {
-        while (next_earlier_ < earlier_.size() && earlier_[next_earlier_].address < page)
-            ++next_earlier_;
-        const bool goes_on =
-            next_earlier_ < earlier_.size() && earlier_[next_earlier_].address == page;
-        const int level = std::clamp(goes_on ? earlier_[next_earlier_].level + 1 : 1, 0, hottest);
-        heat_.push_back({page, level});
-        return level >= hot;
-    }
-
     /// Nothing if it is not mapped.
     [[nodiscard]] std::optional<bool> is_tracked(std::uint64_t page) const {
         FoundRun run{};
@@ -203,8 +177,7 @@ private:
 
     FileDescriptor faults_;
     FileDescriptor pagemap_;
-    std::vector<Heat> heat_, earlier_;
-    std::size_t next_earlier_ = 0;
+    Heat heat_{{costs_here().fault, cost_of_fetching_here() + costs_here().compare}, chosen_way()};
 };
 
 }  // namespace

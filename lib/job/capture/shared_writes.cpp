@@ -3,6 +3,8 @@
 
 #include <sys/inotify.h>
 
+#include "tracking/costs.hpp"
+
 namespace pecos::job {
 namespace {
 
@@ -11,7 +13,7 @@ constexpr std::uint64_t least_to_track = 1 * MiB, most_to_track = 64 * GiB;
 /// A search of the machine's processes is worth it only for a file that has come to rest.
 constexpr int calm_cuts_before_search = 4;
 constexpr int cuts_between_searches = 600;
-/// Where a third of it is written in an epoch, the faults cost more than a copy.
+/// For so long it is copied whole, once its faults have cost more than that would.
 constexpr int cuts_while_hot = 16;
 
 bool has_file(pid_t pid, ino_t inode, const SharedFile& file) {
@@ -93,7 +95,8 @@ std::optional<RangeSet> SharedWrites::collect(const MemoryFile& state, const Sha
             bytes += range.size();
         }
     }
-    if (is_known && bytes > state.size / 3)
+    const tracking::Costs& costs = tracking::costs_here();
+    if (is_known && bytes * (costs.fault + costs.copy) > state.size * (costs.copy + costs.compare))
         cuts_to_skip_ = cuts_while_hot;
     return is_known ? std::optional(pages) : std::nullopt;
 }

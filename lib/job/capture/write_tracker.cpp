@@ -4,7 +4,7 @@
 #include <fcntl.h>
 
 #include "region/address_range.hpp"
-#include "region/tracker.hpp"
+#include "tracking/way.hpp"
 
 namespace pecos::job {
 namespace {
@@ -49,9 +49,9 @@ void PageChanges::leave_out(const std::vector<Range>& guards) {
 }
 
 Tracking available_tracking() {
-    if (!region::tracking_by_faults_is_allowed())
+    if (tracking::chosen_way() == tracking::Way::compare)
         return Tracking::compare;
-    if (region::track_by_faults(nullptr))
+    if (tracking::open_write_faults())
         return Tracking::userfaultfd;
     return has_soft_dirty_bits() ? Tracking::soft_dirty : Tracking::compare;
 }

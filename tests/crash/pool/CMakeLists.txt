@@ -6,4 +6,4 @@ pecos_program(crash-explorer SOURCES main.cpp LINKS pecos_explorer)
 pecos_test(explorer_test
     SOURCES conversion_test.cpp explorer_test.cpp $<TARGET_OBJECTS:pecos_region>
             $<TARGET_OBJECTS:pecos_control>
-    LINKS pecos_explorer)
+    LINKS pecos_explorer pecos_tracking)

@@ -8,7 +8,7 @@
 #include <cstring>
 
 #include "job/capture/write_tracker.hpp"
-#include "region/tracker.hpp"
+#include "tracking/way.hpp"
 #include "support/fail.hpp"
 #include "support/text.hpp"
 #include "tools/pecos/doctor/check.hpp"
@@ -32,7 +32,7 @@ int error_in_child(const std::function<int()>& attempt) {
 
 Check check_write_tracking() {
     const job::Tracking tracking = job::available_tracking();
-    if (!region::tracking_by_faults_is_allowed())
+    if (pecos::tracking::chosen_way() == pecos::tracking::Way::compare)
         return {"write_tracking", "compare", false,
                 "PECOS_TRACKING has jobs and the library compare every page, which is slow",
                 "unset PECOS_TRACKING"};
