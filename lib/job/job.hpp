@@ -19,8 +19,9 @@ struct JobOptions {
     std::string pool, name;
     /// Empty to resume whatever the job is.
     std::vector<std::string> command;
-    /// Otherwise as in the job's last run, or stretching as needed.
+    /// At most one of these two. Otherwise as in the job's last run, or the default pace.
     std::optional<std::chrono::nanoseconds> epoch;
+    std::optional<Pace> pace;
     bool fresh = false;
     bool hold_output = false;
     /// Compares all of the job's memory with the image at each cut.

@@ -1,9 +1,8 @@
 // SPDX-License-Identifier: MIT
 #include "pool/core_medium.hpp"
 
-
-#include "support/fail.hpp"
 #include "support/crc32c.hpp"
+#include "support/fail.hpp"
 
 namespace {
 

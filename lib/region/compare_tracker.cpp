@@ -48,9 +48,7 @@ public:
         return find_written(0, size_, &heat);
     }
 
-    [[nodiscard]] double cost_of_finding() const override {
-        return tracking::costs_here().compare;
-    }
+    [[nodiscard]] double cost_of_finding() const override { return tracking::costs_here().compare; }
 
     std::vector<media::ByteRange> touched(std::uint64_t from, std::uint64_t to) override {
         std::vector<media::ByteRange> pages;
@@ -60,7 +58,8 @@ public:
     }
 
 private:
-    std::vector<media::ByteRange> find_written(std::uint64_t from, std::uint64_t to, tracking::Heat* heat) {
+    std::vector<media::ByteRange> find_written(std::uint64_t from, std::uint64_t to,
+                                               tracking::Heat* heat) {
         std::vector<media::ByteRange> written;
         std::vector<media::ByteRange> idle;
         std::uint64_t idle_pages = 0;

@@ -22,7 +22,7 @@ Heat::Heat(Prices prices, Way way)
     : prices_(prices),
       way_(way),
       patience_(
-          static_cast<int>(std::clamp(std::floor(prices.finding / prices.in_vain), 1.0, 100.0))) {}
+          static_cast<int>(std::clamp(std::round(prices.finding / prices.in_vain), 1.0, 100.0))) {}
 
 void Heat::begin_cut() {
     found_ = 0;
@@ -51,10 +51,8 @@ void Heat::note_unchanged(std::uint64_t address) {
 
 void Heat::judge(Span& span, Page& page) {
     page.idle += page.unchanged;
-    // Where opening pays, a page that is closed too soon is the dearer mistake. A trial must last
-    // for as long as it could still pay.
-    const int most_idle = span.gain > 0 ? 2 * patience_ : patience_ - !page.on_trial;
-    page.open = !page.unchanged || page.idle <= most_idle;
+    // Where opening pays, a page that is closed too soon is the dearer mistake.
+    page.open = !page.unchanged || page.idle < (span.gain > 0 ? 2 * patience_ + 1 : patience_);
     if (page.unchanged && page.open)
         return;
     if (page.on_trial) {

@@ -55,7 +55,10 @@ TEST_F(Command, RefusesWrongUsage) {
     for (const char* arguments :
          {"run -- true", "run --name job", "run --name job --epoch soon -- true",
           "run --name job --epoch 0ms -- true", "run --name job --preempt-signal NONE -- true",
-          "run --name job --preempt-signal KILL -- true", "resume", "job remove"}) {
+          "run --name job --preempt-signal KILL -- true", "resume", "job remove",
+          "resume job --overhead 5", "resume job --overhead 0%", "resume job --overhead nan%",
+          "resume job --max-loss 1ms", "resume job --epoch 1s --overhead 2%",
+          "resume job --max-loss 1s --overhead 2%"}) {
         const auto attempt = rig.start(std::string("pecos ") + arguments);
         EXPECT_EQ(attempt->finish(), "exit 2") << arguments;
         EXPECT_NE(attempt->err(), "");

@@ -45,6 +45,22 @@ TEST_F(Epochs, StretchForAJobThatWritesMuch) {
     job->await("a longer epoch", [&] { return rig.job().epoch_ns > 200 * millisecond; });
 }
 
+TEST_F(Epochs, ABoundOnTheLossIsKeptByResumesUntilAnotherPaceIsGiven) {
+    const auto await_epoch_over = [&](const std::string& line, std::int64_t length) {
+        const auto job = rig.start(line);
+        rig.await_cut(*job);
+        job->await("a longer epoch", [&] { return rig.job().epoch_ns > length; });
+        const std::int64_t reached = rig.job().epoch_ns;
+        job->crash();
+        return reached;
+    };
+    const std::string loop = " -- sh -c 'while :; do sleep 0.01; done'";
+    EXPECT_LT(await_epoch_over("pecos run --name job --max-loss 1s" + loop, 500 * millisecond),
+              1000 * millisecond);
+    EXPECT_LT(await_epoch_over("pecos resume job", 500 * millisecond), 1000 * millisecond);
+    await_epoch_over("pecos resume job --overhead 0.01%", 1000 * millisecond);
+}
+
 TEST_F(Epochs, AnIdleJobWritesNothingAndComesBack) {
     const std::string line = run_job + "-- sh -c 'echo waiting; read word; echo \"got $word\"'";
     const auto job = rig.start(line, Launch::Input::pipe);

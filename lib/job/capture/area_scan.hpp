@@ -8,7 +8,7 @@ namespace pecos::job {
 
 /// In rising order, every page of the area but those that are present, tracked and not written.
 std::vector<tracking::FoundRun> scan_area(const FileDescriptor& pagemap, const Area& area,
-                                        Crew& crew);
+                                          Crew& crew);
 
 /// The pages that anonymous memory has, whether or not they are tracked. Nothing before Linux 6.7.
 std::optional<std::vector<Range>> find_present_pages(const Tracee& thread, Range area);

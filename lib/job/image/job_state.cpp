@@ -131,6 +131,8 @@ JobState decode_state(std::string_view bytes) {
     Decoder decoder(bytes);
     decoder.get(job);
     require(decoder.at_end() && job.fixed_epoch_ns >= 0);
+    const auto pace = job.records.get<Pace>();
+    require(pace.overhead_ppm >= 100 && pace.overhead_ppm <= 1'000'000 && pace.max_loss_ns >= 0);
     std::set<int> ids;
     for (const ProcessState& process : job.processes)
         check_process(job, process, ids);

@@ -38,6 +38,17 @@ struct HeldState {
     auto fields() { return std::tie(position, bytes); }
 };
 
+/// How epochs stretch, if their length is not fixed. It is among the job's records.
+struct Pace {
+    static constexpr std::string_view tag = "pace";
+    /// The share of the job's time that cuts may take.
+    std::int64_t overhead_ppm = 50'000;
+    /// If not 0, how much work a crash may lose, whatever that costs.
+    std::int64_t max_loss_ns = 0;
+
+    auto fields() { return std::tie(overhead_ppm, max_loss_ns); }
+};
+
 struct JobState {
     std::vector<std::string> command;
     /// 0 if epochs stretch as needed.

@@ -3,9 +3,11 @@
 #include "job/run/keeper.hpp"
 
 #include <unistd.h>
+#include <cmath>
 
 #include "pool/pool_locks.hpp"
 #include "support/text.hpp"
+#include "tracking/costs.hpp"
 
 namespace pecos::job {
 namespace {
@@ -43,7 +45,7 @@ Keeper::Keeper(const Parts& parts, JobState constants)
              parts.sandbox.has_user_namespace()),
       capturer_(parts.tracer, parts.kinds, *parts.streams.outside, staging_, files_,
                 parts.sandbox.init()),
-      pacer_(fixed_epoch_of(constants_), parts.volume.is_on_disk()),
+      pacer_(fixed_epoch_of(constants_), parts.volume.is_on_disk(), constants_.records.get<Pace>()),
       committer_(parts.image, staging_, to_sync_) {
     identity_.boot_id = this_boot();
     identity_.supervisor = ::getpid();
@@ -123,8 +125,9 @@ Committer::Cut Keeper::capture(bool forced, Pacer::Pause& pause) {
     for (ProcessState& process : cut.state.processes)
         parts_.signals.drop_endings(process);
     try {
+        const double fault = tracking::costs_here().fault;
         const Clock::time_point start = Clock::now();
-        pause.faults = capturer_.stage(cut.state);
+        pause.faulting = Nanoseconds(std::llround(capturer_.stage(cut.state) * fault));
         pause.staging = Clock::now() - start;
     } catch (...) {
         capturer_.forget();
@@ -202,13 +205,29 @@ std::optional<Error> Keeper::finish_cut() {
             "closed",
             quote(parts_.name), WrittenFiles::most));
     parts_.streams.output.note_persisted();
-    pacer_.persisted(result.tally.pages, result.new_pages, result.bytes_written);
+    pace_next_cut(result);
     capturer_.note_unchanged(std::move(result.tally.unchanged));
     failing_since_.reset();
     const bool had_gap = std::exchange(has_reported_gap_, false);
     if ((!std::exchange(reported_, {}).empty() || had_gap) && ever_reported_.insert("").second)
         parts_.streams.say(fmt::format("{} is protected again", quote(parts_.name)));
     return std::nullopt;
+}
+
+void Keeper::pace_next_cut(const Committer::Result& result) {
+    pacer_.persisted(result.tally.pages, result.new_pages, result.bytes_written);
+    if (pacer_.exceeds_max_loss())
+        say_once("loss",
+                 fmt::format("cuts of {} take too long for --max-loss; a crash can lose more",
+                             quote(parts_.name)));
+    // The lease of its clocks allows for an epoch that doubles, and no more.
+    const std::int64_t length_ns = pacer_.epoch_length().count();
+    if (length_ns > 2 * parts_.image.summary().epoch_ns &&
+        length_ns > parts_.image.summary().clock_lease_ns / 2)
+        try_to_amend([&](Summary& summary) {
+            pacer_.describe(summary);
+            summary.clock_lease_ns += 2 * length_ns;
+        });
 }
 
 void Keeper::settle() {

@@ -77,6 +77,7 @@ private:
     /// Holds the job, and hands the cut to the committer unless it returns an error.
     std::optional<Error> begin_cut(bool forced, bool releases);
     std::optional<Error> finish_cut();
+    void pace_next_cut(const Committer::Result& result);
     Committer::Cut capture(bool forced, Pacer::Pause& pause);
     /// For the cut in flight, with the job still held.
     void verify();

@@ -135,6 +135,10 @@ void Supervisor::make_keeper(JobState constants) {
     surroundings_.shifts = sandbox_->shifts();
     if (options_.epoch)
         constants.fixed_epoch_ns = options_.epoch->count();
+    if (options_.pace) {
+        constants.fixed_epoch_ns = 0;
+        constants.records.put(*options_.pace);
+    }
     keeper_.emplace(Keeper::Parts{options_.name, *volume_, *image_, *undo_log_, tracer_, kinds_,
                                   *sandbox_, streams_, front_, signals_, options_.verify},
                     std::move(constants));
@@ -209,6 +213,7 @@ void Supervisor::restore(JobState& job) {
     JobState constants;
     constants.command = job.command;
     constants.fixed_epoch_ns = job.fixed_epoch_ns;
+    constants.records.put(job.records.get<Pace>());
     constants.hold_output = job.hold_output |= options_.hold_output;
     constants.hides_io_uring = job.hides_io_uring || options_.hide_io_uring;
     constants.machine = job.machine;

@@ -4,6 +4,7 @@
 
 #include "support/named_parts.hpp"
 #include "tests/bench/jobs/parts.hpp"
+#include "tracking/costs.hpp"
 
 int pecos::bench::repeats(int usual) {
     const char* text = std::getenv("REPEATS");
@@ -30,6 +31,7 @@ int main(int argc, char** argv) {
             {"criu", job_beside_criu},
         };
         std::setvbuf(stdout, nullptr, _IOLBF, 0);
+        fmt::print("{}\n", tracking::describe_costs_here());
         run_named("part", argc > 1 ? argv[1] : nullptr, parts);
         return 0;
     });

@@ -6,6 +6,7 @@
 #include "support/fail.hpp"
 #include "support/units.hpp"
 #include "tests/bench/structures/parts.hpp"
+#include "tracking/costs.hpp"
 
 int main(int argc, char** argv) {
     using namespace pecos;
@@ -13,6 +14,7 @@ int main(int argc, char** argv) {
         if (std::getenv("PMEM_IS_PMEM_FORCE") == nullptr ||
             std::getenv("PMEM2_FORCE_GRANULARITY") == nullptr)
             fail(ErrorKind::invalid, "run it with: make bench BENCH=structures");
+        fmt::print("{}\n", tracking::describe_costs_here());
         for (const std::string part : std::span(argv + 1, argc - 1)) {
             if (part == "section")
                 bench::compare_section_with_mutex();

@@ -17,7 +17,7 @@ Nanoseconds gap_after(Pacer& pacer, int cuts, Nanoseconds pause, std::uint64_t p
     for (; cuts > 0; --cuts) {
         start = pacer.due();
         pacer.paused({start, start + pause, pages == 0 ? 0ns : pause});
-        pacer.persisted(pages, new_pages, pages * 4096);
+        pacer.persisted(pages, new_pages, pages * 4096, start + 2 * pause);
     }
     return pacer.due() - (start + pause);
 }
@@ -58,6 +58,34 @@ TEST(Pacer, SparesADiskOnceItsAllowanceIsUsed) {
     EXPECT_NEAR(std::chrono::duration<double>(gap_after(on_disk, 100, 1ms, pages)).count(), 10,
                 0.1);
     EXPECT_EQ(gap_after(in_memory, 100, 1ms, pages), 100ms);
+}
+
+TEST(Pacer, KeepsItsBudgetFromTheFirstDearCut) {
+    for (const std::int64_t ppm : {5'000, 20'000, 50'000}) {
+        Pacer pacer(std::nullopt, false, {.overhead_ppm = ppm});
+        const Clock::time_point first = pacer.due();
+        EXPECT_GT(gap_after(pacer, 4, 4s, 1'000'000), 60s);
+        EXPECT_NEAR(16e6s / (pacer.due() - first), ppm, ppm / 10);
+    }
+}
+
+TEST(Pacer, OneSlowCutDoesNotMakeALongEpoch) {
+    Pacer pacer(std::nullopt, false);
+    EXPECT_EQ(gap_after(pacer, 1, 150ms, 100), 200ms);
+}
+
+TEST(Pacer, CutsJustOftenEnoughForABoundOnTheLoss) {
+    Pacer pacer(std::nullopt, true, {.max_loss_ns = Nanoseconds(10s).count()});
+    Nanoseconds loss{};
+    for (int cut = 0; cut < 100; ++cut) {
+        // To the next cut, and then until that is persisted.
+        loss = 1s + gap_after(pacer, 1, 1s, 100'000) + 2s;
+        ASSERT_LE(loss, 10s);
+    }
+    EXPECT_GT(loss, 5s);
+    EXPECT_FALSE(pacer.exceeds_max_loss());
+    gap_after(pacer, 3, 5s, 100'000);
+    EXPECT_TRUE(pacer.exceeds_max_loss());
 }
 
 TEST(Pacer, KeepsAFixedLengthButLetsTheJobRun) {

@@ -8,10 +8,10 @@
 #include <cstring>
 
 #include "job/capture/write_tracker.hpp"
-#include "tracking/way.hpp"
 #include "support/fail.hpp"
 #include "support/text.hpp"
 #include "tools/pecos/doctor/check.hpp"
+#include "tracking/way.hpp"
 
 namespace pecos::doctor {
 namespace {

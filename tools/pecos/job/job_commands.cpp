@@ -2,6 +2,7 @@
 // The options of `pecos run`, `pecos resume` and `pecos job`.
 #include <unistd.h>
 #include <CLI/CLI.hpp>
+#include <cmath>
 #include <csignal>
 #include <cstring>
 
@@ -40,6 +41,26 @@ std::chrono::nanoseconds parse_job_epoch(const std::string& text) {
     return length;
 }
 
+/// The sign is required, since 0.5 could mean two things.
+job::Pace parse_overhead(const std::string& text) {
+    std::string_view number = trim(text);
+    number = trim(number.substr(0, number.size() - number.ends_with('%')));
+    double percent = 0;
+    const auto [end, error] = std::from_chars(number.begin(), number.end(), percent);
+    if (error != std::errc() || end != number.end() || !trim(text).ends_with('%') ||
+        !(percent >= 0.01 && percent <= 100))
+        fail(ErrorKind::invalid, "{} is not a share from 0.01% to 100%", quote(text));
+    return {.overhead_ppm = std::llround(percent * 10'000)};
+}
+
+job::Pace parse_max_loss(const std::string& text) {
+    const std::chrono::nanoseconds loss = parse_duration(text);
+    if (loss < std::chrono::milliseconds(10) || loss > std::chrono::hours(24))
+        fail(ErrorKind::invalid, "a loss of {} is outside the range 10 ms to 24 h",
+             format_duration(loss));
+    return {.max_loss_ns = loss.count()};
+}
+
 job::InputMode parse_input_mode(const std::string& text) {
     using enum job::InputMode;
     if (text != "again" && text != "rest" && text != "shared")
@@ -56,9 +77,18 @@ void add_job_name(CLI::App& command, const char* option, const SharedJobOptions&
 }
 
 void add_running_options(CLI::App& command, const SharedJobOptions& o) {
-    add_checked(command, "--epoch", "TIME",
-                "Fix the length of epochs (default: from 100ms, as long as it takes to cost 5%)",
-                [o](const std::string& text) { o->epoch = parse_job_epoch(text); });
+    CLI::Option* epoch = add_checked(
+        command, "--epoch", "TIME", "Fix the length of epochs (default: from 100ms, by --overhead)",
+        [o](const std::string& text) { o->epoch = parse_job_epoch(text); });
+    CLI::Option* overhead =
+        add_checked(command, "--overhead", "SHARE",
+                    "Stretch epochs until cuts cost the job this share of its time (default: 5%)",
+                    [o](const std::string& text) { o->pace = parse_overhead(text); })
+            ->excludes(epoch);
+    add_checked(command, "--max-loss", "TIME",
+                "Cut just often enough that a crash loses at most this much work",
+                [o](const std::string& text) { o->pace = parse_max_loss(text); })
+        ->excludes(epoch, overhead);
     command.add_flag("--hold-output", o->hold_output,
                      "Release piped or terminal output only once its epoch is persisted");
     command.add_flag("--verify", o->verify,
