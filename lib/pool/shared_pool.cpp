@@ -34,8 +34,10 @@ SharedPool::~SharedPool() {
         if (has_changed_)
             change([&](Pool& pool) {
                 const ByteLock sharers(locks_, sharers_byte);
-                if (!sharers.is_held_by_another())
+                if (!sharers.is_held_by_another()) {
+                    pool.trim();
                     pool.close();
+                }
                 sharers.release();
             });
     } catch (const Error&) {

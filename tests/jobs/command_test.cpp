@@ -180,6 +180,18 @@ TEST_F(Command, TheSameLineResumes) {
     EXPECT_EQ(rig.check(line), "start\nend\n");
 }
 
+TEST_F(Command, APoolGivesBackTheSpaceOfAJobThatHasGone) {
+    const auto job = rig.start(run_job + "-- job-state dirty 64 1");
+    job->await_text("filled");
+    rig.await_cut(*job);
+    job->crash();
+    const auto mebibytes = [&] { return std::stoi(rig.check("du -m \"$PECOS_POOL\"")); };
+    EXPECT_GT(mebibytes(), 64);
+    rig.check("pecos job remove job");
+    EXPECT_LE(mebibytes(), 8);
+    EXPECT_EQ(rig.check(run_job + "-- echo again"), "again\n");
+}
+
 TEST_F(Command, FreshStartsOver) {
     const std::string command = script("echo start; at 1; echo end");
     interrupt(run_job + "-- " + command);
