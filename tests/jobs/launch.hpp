@@ -41,6 +41,8 @@ public:
     void await_text(const std::string& text);
 
     bool running();
+    /// It has ended, and nothing holds its output open.
+    bool over();
     /// Waits for the process alone. Gives "exit 3" or "signal 9".
     std::string wait();
     /// The same, but also waits until nothing holds its output open.
@@ -55,7 +57,6 @@ private:
     };
 
     void collect(int timeout_ms = 0);
-    bool over();
 
     std::string line_;
     pid_t pid_ = -1;

@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: MIT
 // Pseudo-terminals of the job's own.
+#include <poll.h>
 #include <sys/ioctl.h>
 #include <termios.h>
 #include <string>
@@ -14,6 +15,16 @@ struct Pty {
     int terminal = MUST(unlockpt(master) == 0 ? open(ptsname(master), O_RDWR | O_NOCTTY) : -1);
 };
 
+/// An echo comes in pieces, as the kernel gets round to it.
+bool gives_in_time(int fd, const std::string& text) {
+    std::string got;
+    for (pollfd ready{fd, POLLIN, 0}; got.size() < text.size() && poll(&ready, 1, 5000) == 1;) {
+        char bytes[64];
+        got.append(bytes, MUST(read(fd, bytes, sizeof bytes)));
+    }
+    return got == text;
+}
+
 PROGRAM(restored, terminal_with_lines_and_echo) {
     const Pty pty;
     const std::string name = ptsname(pty.master);
@@ -26,7 +37,7 @@ PROGRAM(restored, terminal_with_lines_and_echo) {
     put(pty.master, "\x7free\n");
     CHECK(gives(pty.terminal, "one\n") && gives(pty.terminal, "two") && gives(pty.terminal, "") &&
           gives(pty.terminal, "three\n"));
-    CHECK(gives(pty.master, "out\r\none\r\ntwothr\b \bree\r\n"));
+    CHECK(gives_in_time(pty.master, "out\r\none\r\ntwothr\b \bree\r\n"));
     winsize now{};
     CHECK(ioctl(pty.terminal, TIOCGWINSZ, &now) == 0 && now.ws_col == 77 &&
           name == ttyname(pty.terminal));
