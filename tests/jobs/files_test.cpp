@@ -196,7 +196,7 @@ TEST_F(Files, ChangesByOthersBeforeTheCutAreNoReasonToRefuse) {
         script("mkdir d; for f in gone edited d/inner; do echo x >$f; done; at 0; at 1; echo end"));
     job->await_text("at 0");
     rig.await_cut(*job);
-    rig.check("rm -r gone d; echo more >>edited");
+    rig.check("rm -r gone d; echo more >>edited; sleep 0.02");
     go(0);
     job->await_text("at 1");
     rig.await_cut(*job);

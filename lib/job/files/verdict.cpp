@@ -127,9 +127,12 @@ std::optional<Judge::Objection> Judge::examine_unchanged(Subject& file) {
     const FileFacts now = facts_of(file.spot->look.status);
     const std::int64_t modified_ns = file.modified_ns.value_or(now.modified_ns);
     // A closed file is not looked at in each cut, so it may have changed before this one.
+    // One that is stamped with the cut's own tick may have changed after it.
+    const std::int64_t file_ns = image_.summary().cut.file_ns;
+    const std::int64_t tick_ns = file_ns != 0 ? file_ns : cut_ns_ - file_clock_tick_ns;
     const bool is_as_at_cut =
-        file.old != nullptr ? modified_ns != state.facts.modified_ns && modified_ns <= cut_ns_
-                            : now.changed_ns != state.facts.changed_ns && now.changed_ns <= cut_ns_;
+        file.old != nullptr ? modified_ns != state.facts.modified_ns && modified_ns < tick_ns
+                            : now.changed_ns != state.facts.changed_ns && now.changed_ns < tick_ns;
     if (!file.is_open && now.inode == state.facts.inode && is_as_at_cut)
         return std::nullopt;
     if (now.size < state.facts.size)

@@ -85,8 +85,10 @@ struct JobState {
 struct Clocks {
     /// The first two as the job sees them.
     std::int64_t monotonic_ns = 0, boot_ns = 0, wall_ns = 0;
+    /// The clock that stamps files, which lags by a tick or more. 0 before format 4.
+    std::int64_t file_ns = 0;
 
-    auto fields() { return std::tie(monotonic_ns, boot_ns, wall_ns); }
+    auto fields() { return std::tie(monotonic_ns, boot_ns, wall_ns, file_ns); }
 };
 
 /// Where the record is of what the job did to files after the cut.

@@ -159,7 +159,7 @@ pid_t Sandbox::first_process() const {
 
 Clocks Sandbox::clocks() const {
     return {shifts_.now(CLOCK_MONOTONIC).count(), shifts_.now(CLOCK_BOOTTIME).count(),
-            shifts_.now(CLOCK_REALTIME).count()};
+            shifts_.now(CLOCK_REALTIME).count(), read_clock(CLOCK_REALTIME_COARSE).count()};
 }
 
 void Sandbox::start() const {
