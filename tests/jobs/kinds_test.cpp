@@ -2,6 +2,7 @@
 // State that takes more than a program of states/ to show: outsiders, outages and options.
 #include <fcntl.h>
 #include <sys/shm.h>
+#include <filesystem>
 #include <thread>
 
 #include "tests/jobs/steps.hpp"
@@ -36,6 +37,32 @@ TEST_F(Kinds, AKeyMadeAfterTheCutIsFreeAgain) {
     start_until(resume_job + "--epoch 1h", "cut 2")->crash();
     rig.write("step-2");
     EXPECT_THAT(rig.check(resume_job), HasSubstr("passed"));
+}
+
+TEST_F(Kinds, NamedSharedMemoryThatIsOpenedAgainAfterTheCutGoesBack) {
+    const std::string path = fmt::format("/dev/shm/pecos-test-{}", ::getpid());
+    rig.write("job.py", R"py(
+import mmap, os, sys, time
+def at(step):
+    print('at', step, file=sys.stderr, flush=True)
+    while not os.path.exists(f'go-{step}'):
+        time.sleep(0.01)
+file = os.open(sys.argv[1], os.O_RDWR | os.O_CREAT | os.O_EXCL)
+os.ftruncate(file, 1 << 20)
+first = mmap.mmap(file, 0)
+at(1)
+second = mmap.mmap(os.open(sys.argv[1], os.O_RDWR), 0)
+for place in range(0, 1 << 20, 8192):
+    first[place] += 1
+    second[place + 4096] += 1
+at(2)
+os.unlink(sys.argv[1])
+print(sum(first[:]), sum(os.pread(file, 1 << 20, 0)))
+)py");
+    interrupt(run_job + "-- python3 job.py " + path);
+    lose_the_way_to_step_two();
+    EXPECT_EQ(complete(), "256 256\n");
+    std::filesystem::remove(path);
 }
 
 TEST_F(Kinds, AUserOfAnOutsidersSegmentRunsUnprotected) {

@@ -210,6 +210,12 @@ std::map<int, pid_t> Capturer::describe(JobState& job) {
     gather_members();
     files_.inventory.begin_cut();
     files_.in_memory.begin_cut();
+    std::vector<pid_t> threads;
+    for (const auto& [pid, member] : members_) {
+        if (!member.tasks.empty())
+            threads.push_back(member.tasks[0]->thread.tid());
+    }
+    files_.find_mapped_scratch(threads);
     Census census(kinds_, tracer_, outside_, files_, baseline_.depth, job);
     for (const KindPointer& kind : kinds_)
         kind->begin_cut(census);

@@ -53,6 +53,21 @@ bool JobFiles::is_scratch_path(const std::string& path) {
     return folder == "/dev/shm" || name_of(folder).starts_with("hsperfdata_");
 }
 
+void JobFiles::find_mapped_scratch(std::span<const pid_t> threads) {
+    const auto is_known = [&](const std::string& path) {
+        struct stat named {};
+        return ::lstat(path.c_str(), &named) != 0 || shared_scratch_.contains({named.st_ino, path});
+    };
+    if (std::ranges::all_of(scratch_, is_known))
+        return;
+    for (const pid_t thread : threads) {
+        for (const MapsLine& line : maps_of(thread)) {
+            if (line.shared && scratch_.contains(line.name))
+                shared_scratch_.insert({line.inode, line.name});
+        }
+    }
+}
+
 FileRef JobFiles::use(FileKey& key, dev_t device, Inventory::Access access, bool is_shared_mapping,
                       const std::function<SharedFile(const std::string&, bool)>& open) {
     bool deleted = strip_deleted(key.path, key.inode);

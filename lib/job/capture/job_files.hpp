@@ -20,6 +20,9 @@ public:
     static bool is_scratch_path(const std::string& path);
     /// The job has made a file at such a path.
     void add_scratch(const std::string& path) { scratch_.insert(path); }
+    /// First in a cut, with a thread of each process: whether a file is memory must not depend
+    /// on which of its uses is met first.
+    void find_mapped_scratch(std::span<const pid_t> threads);
 
     /// `link` is a descriptor's or the program's in /proc, and `target` what it reads as.
     FileRef use_link(const std::string& link, const std::string& target, const struct stat& status,

@@ -34,7 +34,7 @@ public:
 private:
     // In survey.cpp.
     void read_log();
-    void recover_lost_blocks();
+    void recover_lost_blocks(const JobState& job);
     void gather(const JobState& job);
     Subject* add_subject(const FileState& state, bool is_open);
     void add_journal_of_format_1(const JobState& job);

@@ -39,7 +39,7 @@ Rollback::Rollback(const JobState& job, const Image& image, UndoLog& log,
         for (const std::string& path : find_unrecorded_removals(past_, finder_, log_))
             object(path, "has been removed");
         names_.find_strays();
-        recover_lost_blocks();
+        recover_lost_blocks(job);
         gather(job);
         judge_all(job);
     } catch (const Error&) {
@@ -68,10 +68,11 @@ void Rollback::read_log() {
              summary.epoch, gap);
 }
 
-void Rollback::recover_lost_blocks() {
+void Rollback::recover_lost_blocks(const JobState& job) {
     for (const auto& [id, parity] : std::exchange(past_.parities, {})) {
         const OldFile* old = past_.find(id);
-        if (old == nullptr || !old->slot || finder_.spots_of(id).empty())
+        if (old == nullptr || !old->slot || finder_.spots_of(id).empty() ||
+            is_memory_file(job, past_.path_of(*old->slot)))
             continue;
         const Subject file{past_.path_of(*old->slot), id, nullptr, false, 0, old,
                            finder_.spots_of(id)[0]};
