@@ -156,6 +156,21 @@ PROGRAM(restored, unix_listeners) {
     check_serves(abstract, addresses[1]);
 }
 
+PROGRAM(restored, socket_on_an_absent_address) {
+    const int fd = MUST(socket(AF_INET, SOCK_DGRAM, 0));
+    const sockaddr_in for_examples{AF_INET, 0, {htonl(0xc0000201)}, {}};
+    int on = 1;
+    MUST(setsockopt(fd, SOL_IP, IP_FREEBIND, &on, sizeof on));
+    MUST(bind(fd, reinterpret_cast<const sockaddr*>(&for_examples), sizeof for_examples));
+    on = 0;
+    MUST(setsockopt(fd, SOL_IP, IP_FREEBIND, &on, sizeof on));
+    const Address address = address_of(fd);
+    await_crash([&] { dup2(socket(AF_INET, SOCK_DGRAM, 0), fd); });
+    socklen_t size = sizeof on;
+    MUST(getsockopt(fd, SOL_IP, IP_FREEBIND, &on, &size));
+    CHECK(on == 0 && address_of(fd) == address);
+}
+
 PROGRAM(restored, udp_sockets) {
     const int server = bound_to_loopback(SOCK_DGRAM);
     const int client = dial(address_of(server), SOCK_DGRAM);

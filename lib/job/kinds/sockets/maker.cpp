@@ -35,12 +35,26 @@ bool is_held_by_closed_connections(const SocketState& state) {
     return !all.empty() && std::ranges::none_of(all, &TcpLine::has_holder);
 }
 
+/// As with IP_FREEBIND, which the job may have had on for that moment. It works once the address
+/// is back.
+bool bind_to_absent_address(const FileDescriptor& socket, const SocketState& state) {
+    const auto allow = [&](int on) {
+        return ::setsockopt(socket.get(), SOL_IP, IP_FREEBIND, &on, sizeof on) == 0;
+    };
+    return allow(1) && ::bind(socket.get(), as_address(state.local), state.local.size()) == 0 &&
+           allow(0);
+}
+
 void bind_to_address(const FileDescriptor& socket, const SocketState& state, const Say& say) {
     const int reuses = number_option(socket, SO_REUSEADDR);
     set_number(socket, SO_REUSEADDR, reuses != 0 || state.type == SOCK_STREAM);
     for (int seconds = 0; ::bind(socket.get(), as_address(state.local), state.local.size()) != 0;
          ++seconds) {
         const int code = errno;
+        if (code == EADDRNOTAVAIL && bind_to_absent_address(socket, state)) {
+            say(describe_address(state) + " is on an address that this machine does not have");
+            break;
+        }
         if (code != EADDRINUSE || state.family == AF_UNIX || state.type != SOCK_STREAM ||
             seconds == 130 || !is_held_by_closed_connections(state))
             throw system_error(code, "cannot take " + describe_address(state) + " again");
