@@ -34,7 +34,8 @@ if ((${#folders[@]} == 0)) || [[ ${folders[*]} == *kmod* ]]; then
     tools/dev/build-module.sh --lint
 fi
 
-# One translation unit per target: nearly all of clang-tidy's time goes into library headers.
+# Most of its time goes into library headers. Hence one translation unit per target, and a version
+# that only parses those.
 echo "clang-tidy"
 tidy=$PECOS_BUILD/tidy
 # Huge pages for its syntax trees, which it walks at random.
@@ -43,7 +44,7 @@ cmake -S . -B "$tidy" -G Ninja -DCMAKE_UNITY_BUILD=ON -DCMAKE_UNITY_BUILD_BATCH_
 within=$(IFS='|' && echo "${folders[*]}")
 sed -n 's/^ *"file": "\(.*\)",\?$/\1/p' "$tidy/compile_commands.json" | sort -u |
     grep -E "^($tidy|$PWD)/($within)" |
-    xargs -r -d '\n' -n 1 -P "${JOBS:-$(nproc)}" clang-tidy -p "$tidy" --quiet \
+    xargs -r -d '\n' -n 1 -P "${JOBS:-$(nproc)}" clang-tidy-22 -p "$tidy" --quiet \
         --config-file=.clang-tidy --header-filter="^$PWD/" \
-        --extra-arg=-Wno-unknown-warning-option 2>&1 |
+        --extra-arg=-Wno-unknown-warning-option --extra-arg=-Wno-deprecated-declarations 2>&1 |
     { grep -v ' warnings\? generated\.$' || true; }

@@ -16,7 +16,6 @@ struct FileKey {
     ino_t inode = 0;
     std::string path;
 
-    // NOLINTNEXTLINE(modernize-use-nullptr): clang-tidy 14 sees a 0 in what this expands to.
     auto operator<=>(const FileKey&) const = default;
 };
 

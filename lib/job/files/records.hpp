@@ -14,7 +14,6 @@ struct Slot {
     FileId folder;
     std::string name;
 
-    // NOLINTNEXTLINE(modernize-use-nullptr): clang-tidy 14 sees a 0 in what this expands to.
     auto operator<=>(const Slot&) const = default;
     auto fields() { return std::tie(folder, name); }
 };

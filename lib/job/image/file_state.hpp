@@ -14,7 +14,6 @@ struct FileId {
     /// Differs between filesystems, and between files that have had the same inode in turn.
     std::uint64_t stamp = 0;
 
-    // NOLINTNEXTLINE(modernize-use-nullptr): clang-tidy 14 sees a 0 in what this expands to.
     auto operator<=>(const FileId&) const = default;
     auto fields() { return std::tie(inode, stamp); }
 };

@@ -249,6 +249,7 @@ std::uint64_t Image::commit(const Summary& summary) {
     page += bytes_of(checksum_of(page.data(), page.size()));
 
     std::vector<Volume::Page> writes;
+    writes.reserve(changed_tables_.size() + 1);
     for (const auto& [group, table] : changed_tables_)
         writes.push_back({table_offset(group), reinterpret_cast<const std::byte*>(table.data())});
     writes.push_back({0, reinterpret_cast<const std::byte*>(page.data())});

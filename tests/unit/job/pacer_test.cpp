@@ -65,7 +65,7 @@ TEST(Pacer, KeepsItsBudgetFromTheFirstDearCut) {
         Pacer pacer(std::nullopt, false, {.overhead_ppm = ppm});
         const Clock::time_point first = pacer.due();
         EXPECT_GT(gap_after(pacer, 4, 4s, 1'000'000), 60s);
-        EXPECT_NEAR(16e6s / (pacer.due() - first), ppm, ppm / 10);
+        EXPECT_NEAR(16e6s / (pacer.due() - first), ppm, ppm / 10.0);
     }
 }
 

@@ -106,6 +106,7 @@ TEST_P(Kernels, FftAgreesWithEigen) {
     for (const std::size_t n : {256, 512, 1024, 131072}) {
         const std::vector<float> found = run(make_fft, n);
         std::vector<std::complex<double>> signal;
+        signal.reserve(n);
         for (std::size_t i = 0; i < n; ++i)
             signal.emplace_back(kernel->input()[i], kernel->input()[n + i]);
         std::vector<std::complex<double>> expected;

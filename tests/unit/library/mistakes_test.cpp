@@ -124,7 +124,9 @@ TEST_P(Library, ContainersStayInTheirRegionUnderAnothersSection) {
             lists.map[i] = i;
             lists.queue.push_back(i);
         }
+        // NOLINTNEXTLINE(modernize-use-emplace): the temporary is what is tested.
         lists.names.push_back(pecos::string(40, 'a'));
+        // NOLINTNEXTLINE(modernize-use-emplace): the temporary is what is tested.
         others.names.push_back(pecos::string(40, 'b'));
         ASSERT_LT(second.statistics().heap_in_use, 2000U);
     }
@@ -167,6 +169,7 @@ TEST_P(Library, AContainerFromBeforeAFailureIsWholeOrKeepsTheRegionClosed) {
                 names.pop_back();
                 model.pop_back();
             } else {
+                // NOLINTNEXTLINE(modernize-use-emplace): the temporary is what is tested.
                 names.push_back(pecos::string(model.emplace_back(text())));
             }
         }

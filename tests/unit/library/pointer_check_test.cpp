@@ -54,6 +54,7 @@ TEST_P(Library, CheckingFindsNoFaultWithContainersAndTheirTemporaries) {
             if (random() % 4 == 0)
                 root.erase(random() % 8);
             else
+                // NOLINTNEXTLINE(modernize-use-emplace): the temporary is what is tested.
                 root[random() % 8].push_back(Inner(local));
         }
         ASSERT_NO_THROW(region.sync());

@@ -56,7 +56,8 @@ void set_option(const FileDescriptor& socket, int level, int name, std::string v
                                 reinterpret_cast<sock_filter*>(const_cast<char*>(code.data()))});
     if (::setsockopt(socket.get(), level, name, value.data(), value.size()) != 0 &&
         level == SOL_SOCKET && name == SO_BINDTODEVICE)
-        fail_errno("cannot bind a socket to the device {}", quote(value.c_str()));
+        fail_errno("cannot bind a socket to the device {}",
+                   quote(value.substr(0, value.find('\0'))));
 }
 
 }  // namespace

@@ -77,7 +77,7 @@ Entry Player::pick_folder() {
 
 std::optional<Entry> Player::pick_vacancy() {
     const Entry folder = pick_folder();
-    const Entry entry = folder.child(draw_name(random));
+    Entry entry = folder.child(draw_name(random));
     if (entry.node || entries().size() >= most_entries || entry.path.size() > 600)
         return std::nullopt;
     return entry;
