@@ -39,8 +39,6 @@ using std::chrono::steady_clock;
 constexpr std::uint64_t read_at_once = 16 * MiB;
 /// Log that no epoch has needed for so long goes back to the pool.
 constexpr std::chrono::seconds log_idle_time{2};
-/// And memory that has not been written for so long, to the kernel.
-constexpr std::chrono::seconds memory_idle_time{1};
 constexpr std::size_t fewest_pages_for_heat = 64;
 
 /// Points each page at its copy. The program's threads are waiting, so their cores can help.
@@ -157,7 +155,7 @@ public:
                 way_);
         }
         if (heat_)
-            heat_->begin_cut();
+            heat_->begin_cut(std::chrono::nanoseconds(steady_clock::now() - captured_).count());
         auto written = uses_heat ? tracker_->collect_all(*heat_) : tracker_->collect(0, size_);
         if (!preload_)
             give_back_cold_pages(written);
@@ -190,6 +188,7 @@ public:
             pages_.resize(most);
         }
         copy_aside();
+        captured_ = steady_clock::now();
     }
 
     void persist() override {
@@ -275,8 +274,7 @@ private:
     /// Adds to `written` what it finds at the last moment.
     void give_back_cold_pages(std::vector<media::ByteRange>& written) {
         const auto now = steady_clock::now();
-        const auto cold = frugal_ ? now : now - memory_idle_time;
-        if (buffer_needed_ < cold)
+        if (frugal_ || buffer_needed_ < now - PrivateSpans::least_rest)
             buffer_ = {};
         std::uint64_t written_bytes = 0;
         for (const media::ByteRange& run : written) {
@@ -286,7 +284,7 @@ private:
         // Sections are waiting; so only enough to keep up with them, unless they rest.
         const std::uint64_t most =
             frugal_ || written.empty() ? UINT64_MAX : std::max(32 * MiB, 2 * written_bytes);
-        const auto spans = private_spans_.take_older_than(cold, most / PrivateSpans::span_size);
+        const auto spans = private_spans_.take_cold(now, frugal_, most / PrivateSpans::span_size);
         if (!spans.empty())
             verify_reads();
         for (const std::uint64_t from : spans) {
@@ -353,7 +351,8 @@ private:
     tracking::Way way_ = tracking::chosen_way();
     bool keeps_history_ = region_.descriptor.keep_epochs != 0;
     std::optional<tracking::Heat> heat_;
-    /// Both as of the last cut.
+    /// These three are of the last cut.
+    steady_clock::time_point captured_;
     std::size_t last_taken_ = 0;
     bool has_open_pages_ = false;
     VerifiedPages verified_;

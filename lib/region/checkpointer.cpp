@@ -97,7 +97,9 @@ bool Checkpointer::try_checkpoint(Epoch wanted, Clock::duration patience) {
         const auto start = Clock::now();
         if (!gate_.close(patience))
             return false;
+        const auto closed = Clock::now();
         const bool captured = capture();
+        last_work_ = Clock::now() - closed;
         gate_.open();
         if (captured) {
             record_pause(Clock::now() - start);
@@ -197,12 +199,16 @@ bool Checkpointer::relieve_memory() {
 void Checkpointer::keep_time() {
     auto last_tick = Clock::now();
     auto last_look = last_tick;
+    // However long a cut holds sections off, they get as long to run.
+    Clock::duration pause{};
     try {
         for (;;) {
-            const bool urgent = sleep_until(last_tick + epoch_length_, true);
+            const bool urgent =
+                sleep_until(last_tick + std::max<Clock::duration>(epoch_length_, 2 * pause), true);
             if (stopping_)
                 break;
             last_tick = Clock::now();
+            pause = {};
             tend();
             if (!gate_.take_activity() && !urgent && observed_ < executing_ &&
                 last_tick - last_look < idle_look_period)
@@ -212,6 +218,7 @@ void Checkpointer::keep_time() {
             for (std::chrono::nanoseconds patience = first_patience;
                  !stopping_ && !try_checkpoint(wanted, patience); patience = doubled(patience))
                 sleep_until(Clock::now() + patience, false);
+            pause = last_work_;
         }
     } catch (const Error&) {
         // The gate has the reason, and gives it to whoever next uses the region.

@@ -60,6 +60,8 @@ private:
     std::atomic<Epoch> observed_ = 0;
     /// Taken first, so that a stream of sync() calls cannot starve the last cut.
     std::mutex turnstile_;
+    /// The last pause, without its wait for sections.
+    std::atomic<Clock::duration> last_work_{};
     std::mutex checkpoint_mutex_;
 
     mutable std::mutex statistics_mutex_;

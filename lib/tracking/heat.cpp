@@ -2,7 +2,7 @@
 #include "tracking/heat.hpp"
 
 #include <algorithm>
-#include <cmath>
+#include <utility>
 
 namespace pecos::tracking {
 namespace {
@@ -18,13 +18,15 @@ bool is_in_sample(std::uint64_t address, std::uint32_t cut) {
 
 }  // namespace
 
-Heat::Heat(Prices prices, Way way)
-    : prices_(prices),
-      way_(way),
-      patience_(
-          static_cast<int>(std::clamp(std::round(prices.finding / prices.in_vain), 1.0, 100.0))) {}
+Heat::Heat(Prices prices, Way way) : prices_(prices), way_(way) {}
 
-void Heat::begin_cut() {
+void Heat::begin_cut(double epoch_length) {
+    // A program that spends its epochs in faults has no time to show how much it would write
+    // without them. A real fault misses more caches than a measured one.
+    const double share =
+        1.25 * found_ * prices_.finding / std::exchange(last_epoch_length_, epoch_length);
+    worth_ = prices_.finding / std::max(1 - share, 0.1);
+    patience_ = static_cast<int>(std::clamp(worth_ / prices_.in_vain, 1.0, 100.0));
     found_ = 0;
     if (++cut_ % cuts_remembered != 0)
         return;
@@ -51,12 +53,14 @@ void Heat::note_unchanged(std::uint64_t address) {
 
 void Heat::judge(Span& span, Page& page) {
     page.idle += page.unchanged;
-    // Where opening pays, a page that is closed too soon is the dearer mistake.
-    page.open = !page.unchanged || page.idle < (span.gain > 0 ? 2 * patience_ + 1 : patience_);
+    // Where opening pays, a page that is closed too soon is the dearer mistake. A trial must last
+    // for as long as it could still pay.
+    const int most_idle = span.gain > 0 ? 2 * patience_ : patience_ - !page.on_trial;
+    page.open = !page.unchanged || page.idle <= most_idle;
     if (page.unchanged && page.open)
         return;
     if (page.on_trial) {
-        const double gain = (page.open ? prices_.finding : 0) - page.idle * prices_.in_vain;
+        const double gain = (page.open ? worth_ : 0) - page.idle * prices_.in_vain;
         span.gain += (gain - span.gain) / 16;
         gain_ += (gain - gain_) / 64;
     }

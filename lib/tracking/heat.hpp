@@ -3,6 +3,7 @@
 
 #include <array>
 #include <cstdint>
+#include <limits>
 #include <map>
 
 #include "tracking/way.hpp"
@@ -26,8 +27,8 @@ public:
 
     Heat(Prices prices, Way way);
 
-    /// A cut that asks about no page closes them all.
-    void begin_cut();
+    /// A cut that asks about no page closes them all. The epoch took so long, in the same unit.
+    void begin_cut(double epoch_length = std::numeric_limits<double>::infinity());
     /// For each page that this cut takes, once: whether it is open in the next epoch.
     bool keeps_open(std::uint64_t address);
     /// How many of those had been closed.
@@ -68,8 +69,10 @@ private:
 
     Prices prices_;
     Way way_;
-    /// How many copies in vain cost what one finding does.
-    int patience_;
+    /// What sparing the program one finding is worth now, and how many copies in vain that buys.
+    double worth_ = 0;
+    int patience_ = 1;
+    double last_epoch_length_ = std::numeric_limits<double>::infinity();
     std::uint32_t cut_ = 1;
     std::uint64_t found_ = 0;
     /// Over all spans. A new one starts with it.

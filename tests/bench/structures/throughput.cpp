@@ -84,6 +84,10 @@ void compare_memories(std::uint64_t size, bool sync_each, Totals& totals) {
     std::vector<double> pauses;
     for (int round = 0; round < rounds; ++round) {
         rates[0].push_back(dram.rate(seconds, sync_each, [] {}));
+        // While the others ran, its pages went cold and were given back.
+        for (const auto start = steady_clock::now();
+             round < 2 && !sync_each && seconds_since(start) < 6.0 * size / GiB;)
+            pecos.operate(2000, false);
         std::optional<std::uint64_t> cuts;
         rates[1].push_back(pecos.rate(seconds, sync_each, [&] {
             const Statistics now = pecos.memory.region.statistics();

@@ -2,6 +2,7 @@
 // Pages that are left writable between cuts, under each way of tracking.
 #include <random>
 
+#include "region/private_spans.hpp"
 #include "tests/unit/library/library.hpp"
 
 namespace pecos::test {
@@ -69,6 +70,24 @@ TEST_P(OpenPages, MakeNoEpochByThemselves) {
     for (int look = 0; look < 8; ++look)
         region.sync();
     EXPECT_EQ(region.statistics().cuts, cuts);
+}
+
+TEST(PrivateSpans, OneThatHadOnlyPausedRestsLongerNextTime) {
+    region::PrivateSpans spans;
+    const auto at = [start = std::chrono::steady_clock::now()](int second) {
+        return start + second * 1s;
+    };
+    const auto is_taken = [&](int second, bool at_once = false) {
+        return !spans.take_cold(at(second), at_once, 1).empty();
+    };
+    spans.note_written({0, 4096}, at(0));
+    EXPECT_TRUE(!is_taken(1) && is_taken(2) && !is_taken(3));
+    spans.note_written({0, 4096}, at(4));
+    EXPECT_TRUE(!is_taken(12) && is_taken(13));
+    spans.note_written({0, 4096}, at(14));
+    EXPECT_TRUE(!is_taken(15) && is_taken(15, true));
+    spans.note_written({0, 4096}, at(200));
+    EXPECT_TRUE(is_taken(202));
 }
 
 INSTANTIATE_TEST_SUITE_P(Ways, OpenPages,

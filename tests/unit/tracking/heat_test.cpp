@@ -89,6 +89,36 @@ TEST_P(Prices, EveryPageIsClosedOnceTheProgramRests) {
 // A fault in microseconds: on a Xeon, an EPYC, and a nested virtual machine.
 INSTANTIATE_TEST_SUITE_P(Machines, Prices, ::testing::Values(0.8, 2.0, 12.5));
 
+/// For a program that writes random pages as fast as its faults let it.
+std::uint64_t pages_open_in_the_end(bool knows_epoch_length) {
+    constexpr double fault = 12.5, write = 0.1, length = 500;
+    std::mt19937_64 random(test::seed());
+    Heat heat({fault, in_vain_price}, Way::cheapest);
+    std::vector<bool> open(pages);
+    for (int epoch = 0; epoch < epochs; ++epoch) {
+        std::vector<bool> written(pages);
+        for (double time = 0; time < length;) {
+            const std::uint64_t page = random() % pages;
+            time += open[page] || written[page] ? write : fault;
+            written[page] = true;
+        }
+        knows_epoch_length ? heat.begin_cut(length) : heat.begin_cut();
+        for (std::uint64_t page = 0; page < pages; ++page) {
+            if (!written[page] && !open[page])
+                continue;
+            open[page] = heat.keeps_open(page * page_size);
+            if (!written[page])
+                heat.note_unchanged(page * page_size);
+        }
+    }
+    return std::ranges::count(open, true);
+}
+
+TEST(Heat, AProgramThatHasTimeOnlyForFaultsGetsOutOfThem) {
+    EXPECT_GT(pages_open_in_the_end(true), pages * 9 / 10);
+    EXPECT_LT(pages_open_in_the_end(false), pages / 2);
+}
+
 TEST(Heat, ACutThatAsksNothingClosesEveryPage) {
     Heat heat({10, 1}, Way::copy);
     heat.begin_cut();
