@@ -37,7 +37,8 @@ const std::vector<Application> applications{
             sum(delta) = (select sum(tbalance) from pgbench_tellers),
             sum(delta) = (select sum(bbalance) from pgbench_branches) from pgbench_history"
         pg_ctl -s -w -D db stop; ! grep -E 'recovery|ERROR|PANIC|terminated by' server.log)sh"},
-    {"tmux", "true", R"sh(t="tmux -S $PWD/socket"; $t new-session -d -x 60 -y 40 'bash --norc'
+    {"tmux", "true", R"sh(export SHELL=/bin/bash
+        t="tmux -S $PWD/socket"; $t new-session -d -x 60 -y 40 'bash --norc'
         $t send-keys 'PS1=; sum=0; clear' Enter
         for i in $(seq 600); do
             $t send-keys "sum=\$((sum * 3 % 1000003 + $i)); echo $i \$sum | tee -a progress" Enter
