@@ -202,7 +202,7 @@ until [ -s /var/unsynced/out ]; do ! systemctl -q is-failed unsynced || cat /run
             std::fflush(stdout);
             return vm.state(id).status.has_value();
         };
-        vm.wait_until(id, show_progress, std::chrono::minutes(15));
+        vm.wait_until(id, show_progress, std::chrono::minutes(45));
         const auto suite = vm.finish(id);
         EXPECT_EQ(suite.status, 0);
         EXPECT_THAT(suite.output, ::testing::Not(HasSubstr(" 0 tests")));

@@ -10,6 +10,7 @@ constexpr Nanoseconds shortest_epoch = 100ms, longest_epoch = 1h;
 /// Cuts may spend so long's budget in advance, so that one slow cut does not make a long epoch.
 /// Cuts out of turn have the same for themselves.
 constexpr Nanoseconds budget_allowance = 4s;
+constexpr Nanoseconds dearest_page = 20us;
 /// A disk gets 8 MiB a second in the long run, and 256 seconds' worth at once.
 constexpr Nanoseconds disk_time_per_byte{1'000'000'000 / (8 << 20)};
 constexpr Nanoseconds disk_allowance = 256s, longest_rest_of_disk = 60s;
@@ -65,6 +66,11 @@ void Pacer::persisted(std::uint64_t pages, std::uint64_t new_pages, std::uint64_
         return;
     if (max_loss_ != 0ns)
         return pace_by_loss(now);
+    // A pause in which we were frozen, as by a scheduler, must not put off the next cut for an
+    // hour.
+    last_cost_ = believed_cost_ =
+        std::min(last_cost_, 1s + 2 * believed_cost_ + Nanoseconds(pages * dearest_page));
+    cost_of_pages_ = std::min(cost_of_pages_, last_cost_);
     pace_by_overhead(std::min(1.0, 1.0 * new_pages / std::max<std::uint64_t>(pages, 1)),
                      bytes_written);
 }

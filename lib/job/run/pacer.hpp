@@ -56,7 +56,8 @@ private:
     Clock::time_point persisted_cut_;
     int late_cuts_ = 0;
     Clock::time_point last_start_, last_end_, due_, not_before_;
-    Nanoseconds last_pause_{}, last_cost_{}, cost_of_pages_{}, held_longer_{}, mean_pause_{};
+    Nanoseconds last_pause_{}, last_cost_{}, believed_cost_{}, cost_of_pages_{}, held_longer_{},
+        mean_pause_{};
     /// Both fade as time passes.
     Nanoseconds recent_cost_{}, recent_time_{};
     int failures_ = 0;

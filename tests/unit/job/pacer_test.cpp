@@ -74,6 +74,12 @@ TEST(Pacer, OneSlowCutDoesNotMakeALongEpoch) {
     EXPECT_EQ(gap_after(pacer, 1, 150ms, 100), 200ms);
 }
 
+TEST(Pacer, DoesNotTakeBeingFrozenForTheCostOfACut) {
+    Pacer pacer(std::nullopt, false);
+    gap_after(pacer, 10, 1ms, 100);
+    EXPECT_LT(gap_after(pacer, 1, 10min, 100), 30s);
+}
+
 TEST(Pacer, CutsJustOftenEnoughForABoundOnTheLoss) {
     Pacer pacer(std::nullopt, true, {.max_loss_ns = Nanoseconds(10s).count()});
     Nanoseconds loss{};
