@@ -149,10 +149,16 @@ PROGRAM(restored, tcp_backed_up_both_ways) {
     char* bytes = map(most);
     std::array<std::size_t, 2> sent{};
     fill(bytes, 8 * mebibyte, 5);
+    // Past 3/8 of the largest receive buffer, a cut may be refused.
+    std::size_t limit = 0;
+    std::FILE* sizes = std::fopen("/proc/sys/net/ipv4/tcp_rmem", "r");
+    CHECK(sizes != nullptr && std::fscanf(sizes, "%*u %*u %zu", &limit) == 1);
+    std::fclose(sizes);
+    limit = std::min(limit / 3, most / 2);
     const auto top_up = [&] {
         for (const int end : {0, 1}) {
             for (ssize_t size = 0; (size = send(end == 0 ? pair.near : pair.far, bytes + sent[end],
-                                                most / 2 - sent[end], MSG_DONTWAIT)) > 0;)
+                                                limit - sent[end], MSG_DONTWAIT)) > 0;)
                 sent[end] += size;
         }
     };
