@@ -6,8 +6,11 @@
 namespace pecos::job {
 namespace {
 
-[[gnu::target_clones("avx2", "default")]] void exclusive_or(char* __restrict into,
-                                                            const std::byte* __restrict block) {
+// The loader picks a clone before ThreadSanitizer is ready for the code that does so.
+#ifndef __SANITIZE_THREAD__
+[[gnu::target_clones("avx2", "default")]]
+#endif
+void exclusive_or(char* __restrict into, const std::byte* __restrict block) {
     for (std::size_t i = 0; i < page_size; ++i)
         into[i] = static_cast<char>(into[i] ^ static_cast<char>(block[i]));
 }
