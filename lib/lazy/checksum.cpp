@@ -9,6 +9,7 @@
 #include "support/crc32c.hpp"
 #include "support/fail.hpp"
 #include "support/vector_registers.hpp"
+#include "support/zeros.hpp"
 
 namespace pecos::lazy {
 namespace {
@@ -122,11 +123,6 @@ std::uint64_t extend(Checksum checksum, std::uint64_t value, std::uint64_t posit
 
 std::uint32_t crc32c_of(std::span<const std::byte> bytes) {
     return extend_crc32c(0, bytes);
-}
-
-bool is_zero(std::span<const std::byte> bytes) {
-    return bytes.empty() || (bytes[0] == std::byte{0} &&
-                             std::memcmp(bytes.data(), bytes.data() + 1, bytes.size() - 1) == 0);
 }
 
 std::string detail::fingerprint(std::span<const std::byte> bytes) {

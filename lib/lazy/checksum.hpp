@@ -17,6 +17,5 @@ std::uint64_t extend(Checksum checksum, std::uint64_t value, std::uint64_t posit
                      std::span<const std::byte> bytes, unsigned lanes);
 
 std::uint32_t crc32c_of(std::span<const std::byte> bytes);
-bool is_zero(std::span<const std::byte> bytes);
 
 }  // namespace pecos::lazy

@@ -7,6 +7,7 @@
 #include "lazy/checksum.hpp"
 #include "support/fail.hpp"
 #include "support/units.hpp"
+#include "support/zeros.hpp"
 
 namespace pecos::lazy {
 namespace {

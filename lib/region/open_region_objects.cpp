@@ -4,17 +4,18 @@
 
 #include "region/open_region.hpp"
 #include "support/fail.hpp"
+#include "support/zeros.hpp"
 
 namespace pecos::region {
 namespace {
 
 /// Writes only where it must: this is one section, and the object may be larger than RAM.
 void clear(std::span<std::byte> bytes) {
-    static constexpr std::array<std::byte, PECOS_PAGE_SIZE> zeros{};
-    for (std::size_t at = 0; at < bytes.size(); at += zeros.size()) {
-        const std::size_t length = std::min(zeros.size(), bytes.size() - at);
-        if (std::memcmp(&bytes[at], zeros.data(), length) != 0)
-            std::memset(&bytes[at], 0, length);
+    for (std::size_t at = 0; at < bytes.size(); at += PECOS_PAGE_SIZE) {
+        const auto page =
+            bytes.subspan(at, std::min<std::size_t>(PECOS_PAGE_SIZE, bytes.size() - at));
+        if (!is_zero(page))
+            std::memset(page.data(), 0, page.size());
     }
 }
 

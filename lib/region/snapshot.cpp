@@ -4,7 +4,6 @@
 #include <fcntl.h>
 #include <sys/mman.h>
 #include <unistd.h>
-#include <cstring>
 #include <filesystem>
 
 #include "region/address_range.hpp"
@@ -14,6 +13,7 @@
 #include "support/fail.hpp"
 #include "support/no_cancel.hpp"
 #include "support/text.hpp"
+#include "support/zeros.hpp"
 
 namespace pecos {
 namespace {
@@ -33,16 +33,14 @@ FileDescriptor file_for_copy(std::uint64_t size) {
 
 /// Pages of zeros stay holes.
 FileDescriptor copy_epoch(region::EpochReader& reader) {
-    static constexpr std::array<std::byte, PECOS_PAGE_SIZE> zeros{};
     FileDescriptor file = file_for_copy(reader.facts().size);
     if (::ftruncate(file.get(), reader.facts().size) != 0)
         fail_errno("cannot make room in {}", file.name());
     std::uint64_t offset = 0;
     read_epoch(reader, [&](std::span<const std::byte> piece) {
-        for (std::size_t first = 0, end = 0; first < piece.size(); first = end + zeros.size()) {
-            for (end = first;
-                 end < piece.size() && std::memcmp(&piece[end], zeros.data(), zeros.size()) != 0;)
-                end += zeros.size();
+        for (std::size_t first = 0, end = 0; first < piece.size(); first = end + PECOS_PAGE_SIZE) {
+            for (end = first; end < piece.size() && !is_zero(piece.subspan(end, PECOS_PAGE_SIZE));)
+                end += PECOS_PAGE_SIZE;
             file.write_at(offset + first, piece.subspan(first, end - first));
         }
         offset += piece.size();

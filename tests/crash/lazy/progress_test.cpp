@@ -6,6 +6,7 @@
 #include "lazy/checksum.hpp"
 #include "lazy/workspace.hpp"
 #include "media/model/model_medium.hpp"
+#include "support/zeros.hpp"
 #include "tests/crash/lazy/unflushed.hpp"
 #include "tests/support/testing.hpp"
 

@@ -4,6 +4,7 @@
 #include <thread>
 
 #include "lazy/checksum.hpp"
+#include "support/zeros.hpp"
 #include "tests/support/testing.hpp"
 
 namespace pecos::lazy {
